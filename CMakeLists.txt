@@ -1,0 +1,25 @@
+cmake_minimum_required(VERSION 3.25)
+project(farcache VERSION 0.1.0 LANGUAGES CXX
+  DESCRIPTION "S3 gateway that erasure-codes objects across regions")
+
+option(FARCACHE_TESTS "Build the tests and benchmarks" OFF)
+option(FARCACHE_WERROR "Treat compiler warnings as errors" OFF)
+set(FARCACHE_SANITIZE "" CACHE STRING "Sanitizers, as given to -fsanitize=")
+
+include(cmake/Toolchain.cmake)
+include(cmake/Dependencies.cmake)
+include(cmake/Targets.cmake)
+
+# A folder may include only the folders before it; scripts/lint checks that.
+set(FARCACHE_FOLDERS base policy coding sigv4 backend catalog cache store api admin lab cli)
+foreach(folder IN LISTS FARCACHE_FOLDERS)
+  if(EXISTS ${PROJECT_SOURCE_DIR}/src/${folder}/CMakeLists.txt)
+    add_subdirectory(src/${folder})
+  endif()
+endforeach()
+
+if(FARCACHE_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+  add_subdirectory(benchmarks)
+endif()

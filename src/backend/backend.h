@@ -1,0 +1,45 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "base/bytes.h"
+#include "base/result.h"
+#include "base/task.h"
+
+namespace farcache::backend {
+
+// The largest file that farcache stores is a 64 MiB chunk with its checksums.
+inline constexpr std::uint64_t kMaxFileBytes = std::uint64_t{65} << 20;
+
+struct Entry {
+  std::string name;
+  std::uint64_t size = 0;
+};
+
+// A flat store of immutable files: a bucket or a directory. Names are farcache's own, made of
+// [a-z0-9.-] and '/'. Thread-safe.
+//
+// Each call is one attempt and always ends, if only by time-out. kNotFound means that the backend
+// is there and says that the file is not. All else is kUnavailable or kDenied, a missing bucket or
+// root directory included.
+class Backend {
+ public:
+  virtual ~Backend() = default;
+
+  // Durable on success. After a failure the file may exist, or appear later.
+  virtual Task<Result<>> put(std::string name, Bytes contents) = 0;
+  // The whole file, or the part of it that lies in `range`, which may be none.
+  virtual Task<Result<Buffer>> get(std::string name, std::optional<ByteRange> range) = 0;
+  // Succeeds if the file is absent.
+  virtual Task<Result<>> remove(std::string name) = 0;
+  // Names that start with `prefix` and sort after `after`, in byte order. Fewer than `limit` only
+  // at the end.
+  virtual Task<Result<std::vector<Entry>>> list(std::string prefix, std::string after,
+                                                std::size_t limit) = 0;
+  // Ends the calls in flight as soon as it can. They and all later ones fail with kUnavailable.
+  virtual void close() = 0;
+};
+
+}  // namespace farcache::backend

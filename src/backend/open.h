@@ -1,0 +1,33 @@
+#pragma once
+
+#include <filesystem>
+#include <memory>
+#include <string>
+
+#include "backend/backend.h"
+#include "base/runtime.h"
+
+namespace farcache::backend {
+
+enum class Addressing { kPath, kVirtualHost };
+
+struct BackendOptions {
+  // "file:/absolute/path", or "http[s]://host[:port]/bucket[/prefix]". With kVirtualHost the bucket
+  // is part of the host, and the whole path is the prefix.
+  std::string url;
+  Addressing addressing = Addressing::kPath;
+  std::string region = "us-east-1";
+  std::string access_key;
+  std::string secret_key;
+  std::string session_token;
+  std::filesystem::path ca_file;  // Empty: the system's certificates.
+  // For connecting, and for any stretch in which no byte moves.
+  Duration timeout = std::chrono::seconds(10);
+  // Make the root of a "file:" backend if it is missing.
+  bool create_directory = false;
+};
+
+// Fails only for wrong options (kInvalid), never because the backend is down.
+Result<std::unique_ptr<Backend>> open_backend(Runtime& runtime, const BackendOptions& options);
+
+}  // namespace farcache::backend

@@ -1,0 +1,139 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "base/clock.h"
+#include "base/id.h"
+
+// What the catalog stores.
+namespace farcache::catalog {
+
+// A backend's number in this catalog; never reused.
+using BackendId = std::uint16_t;
+inline constexpr BackendId kNowhere = 0;
+
+// Orders the changes to one key or bucket. It is a time in Unix microseconds, raised where needed
+// so that it grows with each change, even across a deletion.
+using Sequence = std::int64_t;
+
+using TextMap = std::map<std::string, std::string>;  // Any bytes, not only UTF-8.
+
+// The coded bytes of one upload or part. Immutable, but for where its chunks are. Copies of an
+// object share its blobs.
+struct Blob {
+  Id id;  // 8 random bytes, then the big-endian Unix microsecond at which the upload began.
+  std::uint64_t size = 0;
+  int data_chunks = 0;
+  int parity_chunks = 0;
+  std::uint32_t chunk_size = 0;
+  std::vector<BackendId> locations;  // K+R for each stripe, stripe by stripe.
+
+  [[nodiscard]] int width() const { return data_chunks + parity_chunks; }
+  [[nodiscard]] std::uint64_t full_stripe_size() const {
+    return std::uint64_t{chunk_size} * data_chunks;
+  }
+  [[nodiscard]] std::uint32_t stripes() const {
+    return static_cast<std::uint32_t>((size + full_stripe_size() - 1) / full_stripe_size());
+  }
+  bool operator==(const Blob&) const = default;
+};
+
+inline WallTime birth_of(const Id& blob) {
+  std::uint64_t us = 0;
+  for (std::size_t i = 8; i < blob.bytes.size(); ++i) us = us << 8 | blob.bytes.at(i);
+  return from_unix_us(static_cast<std::int64_t>(us));
+}
+
+struct Part {
+  int number = 1;
+  Blob blob;  // Of size 0 for an empty part; it then has no stripes.
+  std::string etag;
+  std::string checksum;  // Opaque to the catalog and the store.
+  WallTime modified;
+
+  bool operator==(const Part&) const = default;
+};
+
+// What the API keeps with an object. Opaque to the catalog and the store.
+struct Attributes {
+  TextMap headers;  // Content headers and user metadata, by lower-case name.
+  TextMap tags;
+  std::string checksum_algorithm;
+  std::string checksum_type;
+  std::string checksum;
+
+  bool operator==(const Attributes&) const = default;
+};
+
+struct Object {
+  std::string bucket;
+  std::string key;
+  Sequence sequence = 0;  // Given at commit.
+  WallTime modified;
+  std::string etag;  // Without quotes.
+  std::uint64_t size = 0;
+  bool multipart = false;
+  Attributes attributes;
+  std::vector<Part> parts;  // In order; exactly one unless multipart.
+
+  bool operator==(const Object&) const = default;
+};
+
+struct Bucket {
+  std::string name;
+  Sequence sequence = 0;  // Given at commit.
+  WallTime created;
+  TextMap settings;  // Opaque, such as "cors".
+
+  bool operator==(const Bucket&) const = default;
+};
+
+struct Upload {
+  std::string id;  // Sorts by the time at which it began.
+  std::string bucket;
+  std::string key;
+  WallTime initiated;
+  Attributes attributes;
+
+  bool operator==(const Upload&) const = default;
+};
+
+// What must hold, at the moment of commit, of the object that a write replaces or deletes.
+struct Condition {
+  bool must_be_absent = false;  // Else kPreconditionFailed.
+  // If there are any, the object exists (else kNoSuchKey) and has one of them, where "*" matches
+  // all (else kPreconditionFailed).
+  std::vector<std::string> etags;
+  Sequence sequence = 0;  // If not 0, the object exists with it (else kConflict).
+};
+
+// Starts a page after (after_key, after_upload_id). If `after_key` is a common prefix or lies
+// under one, the page starts after that whole prefix.
+struct ListQuery {
+  std::string bucket;
+  std::string prefix;
+  std::string delimiter;
+  std::string after_key;
+  std::string after_upload_id;  // For uploads; empty skips every upload of `after_key`.
+  std::size_t limit = 1000;     // Entries and common prefixes together.
+};
+
+struct ObjectSummary {
+  std::string key;
+  WallTime modified;
+  std::string etag;
+  std::uint64_t size = 0;
+};
+
+template <typename Entry>
+struct Page {
+  std::vector<Entry> entries;
+  std::vector<std::string> common_prefixes;
+  bool truncated = false;
+  std::string last_key;  // The last entry's key or the last common prefix, whichever is later.
+};
+
+}  // namespace farcache::catalog

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <variant>
+
+#include "base/result.h"
+#include "catalog/model.h"
+
+namespace farcache::catalog {
+
+// The state of one key or bucket after a change, as it is copied to the backends so that a lost
+// catalog can be rebuilt.
+struct Record {
+  Id subject;
+  Sequence sequence = 0;
+  bool deleted = false;
+  std::string body;  // Empty if deleted.
+
+  bool operator==(const Record&) const = default;
+};
+
+// The first 16 bytes of SHA-256(bucket + "/" + key). The key is empty for the bucket itself.
+Id subject_of(std::string_view bucket, std::string_view key);
+
+// The body leaves out chunk locations, which change without a new record.
+Record record_of(const Object& object);
+Record record_of(const Bucket& bucket);
+
+// Every location is kNowhere. Fails with kCorrupt.
+Result<std::variant<Object, Bucket>> decode_record(const Record& record);
+
+}  // namespace farcache::catalog

@@ -1,0 +1,15 @@
+# An object library, because nothing refers to a command's file but its own registration.
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
+list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
+add_library(farcache_cli OBJECT ${sources})
+foreach(folder IN LISTS FARCACHE_FOLDERS)
+  if(TARGET farcache_${folder} AND NOT folder STREQUAL "cli")
+    target_link_libraries(farcache_cli PUBLIC farcache_${folder})
+  endif()
+endforeach()
+target_link_libraries(farcache_cli PUBLIC nlohmann_json::nlohmann_json PkgConfig::toml CLI11::CLI11)
+
+add_executable(farcache main.cpp)
+target_compile_definitions(farcache PRIVATE FARCACHE_VERSION="${PROJECT_VERSION}")
+target_link_libraries(farcache farcache_cli)
+set_target_properties(farcache PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+// Which backends take a stripe's chunks.
+namespace farcache::policy {
+
+enum class PlacementMode {
+  kSpread,  // At random.
+  kNear,    // For the least mean read latency over the reading sites.
+};
+
+struct PlacementTarget {
+  int zone = 0;
+  bool usable = true;
+  // From each reading site, in one order for all targets; for kNear. With no sites, it spreads.
+  std::vector<float> latency_ms;
+};
+
+inline constexpr int kUnplaced = -1;
+
+// Built once for a set of backends, then asked for each stripe. Thread-safe.
+class Placer {
+ public:
+  Placer(std::vector<PlacementTarget> targets, PlacementMode mode, int data_chunks,
+         int parity_chunks);
+
+  // K+R distinct usable targets, by chunk index, ending in kUnplaced if there are too few. No zone
+  // gets more than R wherever the usable targets allow it; otherwise the fullest zone gets as few
+  // as it can. Targets within a zone are used evenly. The same seed gives the same answer.
+  [[nodiscard]] std::vector<int> place(std::uint64_t seed) const;
+
+ private:
+  std::vector<PlacementTarget> targets_;
+  PlacementMode mode_;
+  int data_chunks_;
+  int parity_chunks_;
+};
+
+}  // namespace farcache::policy

@@ -1,0 +1,102 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "backend/backend.h"
+#include "base/runtime.h"
+#include "catalog/catalog.h"
+#include "store/options.h"
+#include "store/status.h"
+#include "store/streams.h"
+
+namespace farcache::store {
+
+struct Context;
+
+struct NamedBackend {
+  BackendInfo info;
+  std::unique_ptr<backend::Backend> backend;
+};
+
+// Says which bytes of an object a request wants, if any. It may be asked about a version that then
+// proves out of date, so it must have no effect.
+using RangeChooser = std::function<std::optional<ByteRange>(const catalog::Object&)>;
+
+struct OpenObject {
+  std::shared_ptr<const catalog::Object> object;
+  std::unique_ptr<ObjectReader> reader;  // Null if no range was chosen.
+  std::shared_ptr<void> pin;             // While it lives, the object's blobs are not collected.
+};
+
+// Buckets of erasure-coded objects. Thread-safe, and every Task may be awaited on any loop.
+//
+// A change that succeeds is durable, on the backends alone too. One that fails with kUnavailable
+// may still have taken effect, whole; any other failure changed nothing.
+class Store {
+ public:
+  // Blocks on the catalog, and does not touch the backends.
+  static Result<std::unique_ptr<Store>> open(Runtime& runtime, StoreOptions options,
+                                             std::unique_ptr<catalog::Catalog> catalog,
+                                             std::vector<NamedBackend> backends);
+  explicit Store(std::unique_ptr<Context> context);
+  ~Store();
+
+  // Makes this store a frontend: measures the backends (waiting up to 2 s), then keeps up probes,
+  // the heartbeat, the change feed and background maintenance on the caller's loop.
+  Task<Result<>> start();
+  // Ends all that and waits for work in flight. Await it before the store is destroyed, started or
+  // not, once no call or stream is in use.
+  Task<> stop();
+
+  Task<Result<>> create_bucket(std::string name, catalog::TextMap settings);
+  Task<Result<>> configure_bucket(std::string name, std::string setting,
+                                  std::optional<std::string> value);
+  Task<Result<>> delete_bucket(std::string name);
+  Task<Result<catalog::Bucket>> find_bucket(std::string name);
+  Task<Result<std::vector<catalog::Bucket>>> list_buckets();
+
+  // `choose` may be empty.
+  Task<Result<OpenObject>> open_object(std::string bucket, std::string key, RangeChooser choose);
+  Task<Result<catalog::Page<catalog::ObjectSummary>>> list_objects(catalog::ListQuery query);
+
+  // `expected_size` only sizes the memory that is set aside.
+  std::unique_ptr<BlobWriter> new_blob(std::optional<std::uint64_t> expected_size);
+  // The parts hold new blobs, or those of an open object: that is a copy, or with a condition on
+  // the sequence, a change of attributes.
+  Task<Result<>> put_object(catalog::Object object, catalog::Condition condition,
+                            std::vector<catalog::Repair> degraded);
+  // Succeeds if the key is absent and the condition allows that.
+  Task<Result<>> delete_object(std::string bucket, std::string key, catalog::Condition condition);
+
+  Task<Result<catalog::Upload>> create_upload(std::string bucket, std::string key,
+                                              catalog::Attributes attributes);
+  Task<Result<catalog::Upload>> find_upload(std::string bucket, std::string key, std::string id);
+  Task<Result<>> put_part(std::string upload_id, catalog::Part part,
+                          std::vector<catalog::Repair> degraded);
+  Task<Result<std::vector<catalog::Part>>> list_parts(std::string upload_id, int after_number,
+                                                      std::size_t limit);
+  Task<Result<>> complete_upload(std::string upload_id, catalog::Object object,
+                                 catalog::Condition condition);
+  Task<Result<>> abort_upload(std::string upload_id);
+  Task<Result<catalog::Page<catalog::Upload>>> list_uploads(catalog::ListQuery query);
+
+  // Whether requests are waiting for memory that other requests hold.
+  [[nodiscard]] bool short_of_memory() const;
+  void resize_cache(std::uint64_t capacity_bytes);
+
+  [[nodiscard]] StoreStatus status() const;  // Never blocks.
+  [[nodiscard]] std::vector<HotObject> hottest(std::size_t count) const;
+  Task<Result<catalog::Repairs::Totals>> degraded();
+
+  // For the maintenance jobs.
+  [[nodiscard]] Context& context() { return *context_; }
+
+ private:
+  std::unique_ptr<Context> context_;
+};
+
+}  // namespace farcache::store

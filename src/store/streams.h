@@ -1,0 +1,50 @@
+#pragma once
+
+#include <vector>
+
+#include "base/bytes.h"
+#include "base/result.h"
+#include "base/task.h"
+#include "catalog/catalog.h"
+
+// An object's bytes on their way in and out. Use a stream from one coroutine; it may be dropped
+// between any two calls.
+namespace farcache::store {
+
+// Bytes that are on the backends, and not yet part of any object.
+struct StagedBlob {
+  catalog::Blob blob;
+  std::vector<catalog::Repair> degraded;
+};
+
+// Keep it until its blob is committed: that holds the collector off.
+class BlobWriter {
+ public:
+  virtual ~BlobWriter() = default;
+
+  // Keeps `bytes` without copying, and waits only when its window of stripes is full. Pieces may
+  // have any size, but a small slice pins the whole of its buffer. kOverloaded if memory stays
+  // short.
+  virtual Task<Result<>> append(Bytes bytes) = 0;
+  // Returns once every stripe is durable.
+  virtual Task<Result<StagedBlob>> finish() = 0;
+};
+
+struct ReadReport {
+  std::uint64_t chunks = 0;         // Data chunks that the range touches.
+  std::uint64_t cached_chunks = 0;  // Of those, how many were in the cache.
+  bool decoded = false;             // Whether the first stripe needed parity.
+};
+
+class ObjectReader {
+ public:
+  virtual ~ObjectReader() = default;
+
+  // The next verified bytes, up to a stripe of them; none at the end. They count against the
+  // memory limit until the next call.
+  virtual Task<Result<std::vector<Bytes>>> next() = 0;
+  // Valid after the first next().
+  [[nodiscard]] virtual ReadReport report() const = 0;
+};
+
+}  // namespace farcache::store

@@ -1,0 +1,17 @@
+find_package(GTest REQUIRED)
+find_package(rapidcheck REQUIRED)
+
+# One program for each folder of tests/unit, linked to the source folder of the same name.
+foreach(folder IN LISTS FARCACHE_FOLDERS)
+  file(GLOB sources CONFIGURE_DEPENDS unit/${folder}/*.cpp)
+  if(sources)
+    add_executable(${folder}_test ${sources})
+    target_include_directories(${folder}_test PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
+    target_compile_definitions(${folder}_test PRIVATE FARCACHE_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+    # Optimising the assertions would double the time to build them.
+    target_compile_options(${folder}_test PRIVATE -O0)
+    target_link_libraries(${folder}_test farcache_${folder} GTest::gmock_main rapidcheck)
+    add_test(NAME ${folder} COMMAND ${folder}_test --gtest_brief=1)
+    set_tests_properties(${folder} PROPERTIES ENVIRONMENT RC_PARAMS=seed=1 TIMEOUT 900)
+  endif()
+endforeach()
