@@ -1,0 +1,1 @@
+farcache_library(sigv4 PUBLIC farcache_base OpenSSL::Crypto)
