@@ -1,0 +1,1 @@
+"""Starts farcache and the parts around it on loopback, for tests and benchmarks."""
