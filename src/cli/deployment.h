@@ -1,0 +1,42 @@
+#pragma once
+
+#include <memory>
+
+#include "base/system_runtime.h"
+#include "cli/config/config.h"
+#include "store/store.h"
+
+namespace farcache::cli {
+
+// Which missing root directories of "file:" backends are made. One that held chunks and is now
+// missing may be a disk that is not mounted.
+enum class CreateDirectories {
+  kNone,
+  kNew,  // Those of backends that cannot have held anything yet.
+  kAll,
+};
+
+// The threads and the opened store of one configuration, ended in the right order.
+class Deployment {
+ public:
+  static Result<std::unique_ptr<Deployment>> open(Config config, CreateDirectories create);
+  static Result<std::unique_ptr<Deployment>> open(const ConfigFile& file, CreateDirectories create);
+  explicit Deployment(Config config);
+  ~Deployment();
+
+  // Ends the store's work and joins the threads. The destructor does it too; call it sooner if
+  // other objects must outlive the threads but not the store.
+  void stop();
+
+  [[nodiscard]] const Config& config() const { return config_; }
+  [[nodiscard]] SystemRuntime& runtime() { return runtime_; }
+  [[nodiscard]] store::Store& store() { return *store_; }
+
+ private:
+  Config config_;
+  SystemRuntime runtime_;
+  std::unique_ptr<store::Store> store_;
+  bool stopped_ = false;
+};
+
+}  // namespace farcache::cli
