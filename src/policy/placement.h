@@ -1,7 +1,6 @@
 #pragma once
 
 #include <cstdint>
-#include <span>
 #include <vector>
 
 // Which backends take a stripe's chunks.
@@ -24,7 +23,7 @@ inline constexpr int kUnplaced = -1;
 // Built once for a set of backends, then asked for each stripe. Thread-safe.
 class Placer {
  public:
-  Placer(std::vector<PlacementTarget> targets, PlacementMode mode, int data_chunks,
+  Placer(const std::vector<PlacementTarget>& targets, PlacementMode mode, int data_chunks,
          int parity_chunks);
 
   // K+R distinct usable targets, by chunk index, ending in kUnplaced if there are too few. No zone
@@ -33,10 +32,19 @@ class Placer {
   [[nodiscard]] std::vector<int> place(std::uint64_t seed) const;
 
  private:
-  std::vector<PlacementTarget> targets_;
-  PlacementMode mode_;
-  int data_chunks_;
-  int parity_chunks_;
+  [[nodiscard]] std::vector<int> spread(std::uint64_t seed) const;
+  [[nodiscard]] std::vector<int> near(std::uint64_t seed) const;
+
+  struct Member {
+    int target;
+    int zone;  // An index into zones_.
+  };
+
+  int chunks_;
+  int zone_limit_ = 0;
+  std::vector<Member> usable_;
+  std::vector<std::vector<int>> zones_;    // The usable targets of each zone that has any.
+  std::vector<std::vector<int>> layouts_;  // For kNear: good choices of a zone for each chunk.
 };
 
 }  // namespace farcache::policy

@@ -8,7 +8,7 @@
 
 namespace farcache::policy {
 
-// The cache's item is a stripe: K data chunks of one size.
+// The cache's item is a stripe: K data chunks of one size. An id never changes its K or size.
 using ItemId = std::uint64_t;
 
 inline constexpr int kMaxDataChunks = 32;
@@ -22,6 +22,7 @@ struct Request {
   double time_s = 0;  // Never goes back.
 
   [[nodiscard]] int data_chunks() const { return static_cast<int>(latency_ms.size()) - 1; }
+  [[nodiscard]] std::uint64_t item_bytes() const { return chunk_bytes * (latency_ms.size() - 1); }
 };
 
 // From now on, hold `chunks` of the item's slowest data chunks.

@@ -1,0 +1,6 @@
+farcache_library(lab PRIVATE nlohmann_json::nlohmann_json ZLIB::ZLIB PkgConfig::zstd PkgConfig::xxhash)
+foreach(folder IN LISTS FARCACHE_FOLDERS)
+  if(TARGET farcache_${folder} AND NOT folder STREQUAL "lab")
+    target_link_libraries(farcache_lab PUBLIC farcache_${folder})
+  endif()
+endforeach()
