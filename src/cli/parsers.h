@@ -6,6 +6,7 @@
 
 #include <fmt/format.h>
 
+#include "base/address.h"
 #include "base/text.h"
 #include "base/units.h"
 #include "cli/command.h"
@@ -51,6 +52,52 @@ template <typename Target>
 Flags::Parser duration_into(Target& target) {
   return [&target](const std::string& text) -> Result<> {
     FC_ASSIGN(target, parse_duration(text));
+    return ok();
+  };
+}
+
+template <typename Target>
+Flags::Parser size_into(Target& target, std::uint64_t least, std::uint64_t most) {
+  return [&target, least, most](const std::string& text) -> Result<> {
+    FC_ASSIGN(const std::uint64_t size, parse_size(text));
+    if (size < least || size > most) {
+      return fail(Code::kInvalid, fmt::format("{} is not from {} to {}", quote(text),
+                                              format_size(least), format_size(most)));
+    }
+    target = size;
+    return ok();
+  };
+}
+
+template <typename Target>
+Flags::Parser duration_into(Target& target, Duration least, Duration most) {
+  return [&target, least, most](const std::string& text) -> Result<> {
+    FC_ASSIGN(const Duration duration, parse_duration(text));
+    if (duration < least || duration > most) {
+      return fail(Code::kInvalid, fmt::format("{} is not from {} to {}", quote(text),
+                                              format_duration(least), format_duration(most)));
+    }
+    target = duration;
+    return ok();
+  };
+}
+
+// Bytes a second: a size, with or without "/s".
+Flags::Parser rate_into(std::uint64_t& target);
+Flags::Parser address_into(Address& target);
+
+// The position of `text` among `names`, in any case. The error suggests the nearest.
+Result<std::size_t> find_choice(const std::string& text, const std::vector<std::string>& names);
+
+// choice_into(mode, {{"fastest", ReadMode::kFastest}, {"data", ReadMode::kData}})
+template <typename Target>
+Flags::Parser choice_into(Target& target, std::vector<std::pair<std::string, Target>> choices) {
+  return [&target, choices = std::move(choices)](const std::string& text) -> Result<> {
+    std::vector<std::string> names;
+    names.reserve(choices.size());
+    for (const auto& choice : choices) names.push_back(choice.first);
+    FC_ASSIGN(const std::size_t index, find_choice(text, names));
+    target = choices[index].second;
     return ok();
   };
 }

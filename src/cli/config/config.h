@@ -1,0 +1,62 @@
+#pragma once
+
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "api/http/server.h"
+#include "api/options.h"
+#include "backend/open.h"
+#include "base/address.h"
+#include "base/log.h"
+#include "cli/command.h"
+#include "store/options.h"
+
+namespace farcache::cli {
+
+struct BackendConfig {
+  store::BackendInfo info;
+  backend::BackendOptions options;
+  std::optional<double> egress_usd_per_gb;
+  std::string origin;  // "FILE:LINE" of its url, for errors that show only when it is opened.
+};
+
+struct LogConfig {
+  log::Level level = log::Level::kInfo;
+  log::Format format = log::Format::kText;
+  std::filesystem::path access_log;  // Empty: none.
+};
+
+// A checked configuration file, with its secrets read and its paths made absolute.
+struct Config {
+  Address listen{.port = 9000};
+  Address admin_listen{.port = 9001};
+  std::string admin_token;  // Empty: none.
+  int threads = 1;
+  std::optional<api::http::TlsFiles> tls;
+  std::string tls_origin;
+  api::http::Limits http_limits;
+  Duration shutdown_grace = std::chrono::seconds(30);
+  api::ServiceOptions service;
+  LogConfig log;
+  std::string catalog_url;  // May hold a password.
+  store::StoreOptions store;
+  std::vector<BackendConfig> backends;
+};
+
+// Every mistake is kInvalid, reads "FILE:LINE: cause" and repeats no secret.
+Result<Config> load_config(const std::filesystem::path& path);
+
+Result<std::unique_ptr<backend::Backend>> open_backend(Runtime& runtime,
+                                                       const BackendConfig& config);
+
+// The --config flag.
+struct ConfigFile {
+  std::filesystem::path path = "farcache.toml";
+
+  void declare(Flags& flags);
+  [[nodiscard]] Result<Config> load() const { return load_config(path); }
+};
+
+}  // namespace farcache::cli

@@ -1,0 +1,45 @@
+#include "cli/config/layout.h"
+
+#include <algorithm>
+
+namespace farcache::cli {
+
+int write_quorum(const store::CodingOptions& coding) {
+  return coding.min_chunks.value_or(coding.data + std::min(coding.parity, 1));
+}
+
+std::vector<ZoneLoss> zone_losses(const Config& config) {
+  const store::CodingOptions& coding = config.store.coding;
+  std::vector<ZoneLoss> zones;
+  for (const BackendConfig& backend : config.backends) {
+    auto zone = std::ranges::find(zones, backend.info.zone, &ZoneLoss::zone);
+    if (zone == zones.end()) zone = zones.insert(zone, {.zone = backend.info.zone});
+    ++zone->backends;
+  }
+  const auto room_with = [&zones](int limit) {
+    int room = 0;
+    for (const ZoneLoss& zone : zones) room += std::min(zone.backends, limit);
+    return room;
+  };
+  // Placement raises its limit on a zone above R only as far as it must.
+  const int width = coding.data + coding.parity;
+  int limit = coding.parity;
+  while (limit < width && room_with(limit) < width) ++limit;
+
+  for (ZoneLoss& zone : zones) {
+    zone.most_chunks = std::min(zone.backends, limit);
+    zone.readable = zone.most_chunks <= coding.parity;
+    zone.writable = std::ssize(config.backends) - zone.backends >= write_quorum(coding);
+  }
+  return zones;
+}
+
+std::string layout_remedy(const Config& config) {
+  const store::CodingOptions& coding = config.store.coding;
+  if (coding.parity == 0) return "set parity to at least 1";
+  const int width = coding.data + coding.parity;
+  return fmt::format("provide {} backends with at most {} in a zone, or raise parity", width,
+                     coding.parity);
+}
+
+}  // namespace farcache::cli
