@@ -68,13 +68,16 @@ class Future {
   std::shared_ptr<State> state_ = std::make_shared<State>();
 };
 
+template <typename T>
+Task<> deliver(Task<T> task, Future<T> result) {
+  result.set(co_await std::move(task));
+}
+
 // Runs `task` beside the caller. What it refers to must outlive it.
 template <typename T>
 Future<T> start(const Executor& executor, Task<T> task) {
   Future<T> future;
-  spawn(executor, [](Task<T> running, Future<T> result) -> Task<> {
-    result.set(co_await std::move(running));
-  }(std::move(task), future));
+  spawn(executor, deliver(std::move(task), future));
   return future;
 }
 

@@ -5,12 +5,13 @@
 #include <string>
 #include <vector>
 
+#include "backend/health.h"
 #include "base/clock.h"
 
 // What the store tells an operator. Counters run from the start of the process.
 namespace farcache::store {
 
-enum class Health { kUp, kSuspect, kDown };
+using backend::Health;
 
 struct BackendStatus {
   std::string name;

@@ -6,9 +6,9 @@
 #include <string>
 #include <vector>
 
-#include "backend/backend.h"
 #include "base/runtime.h"
 #include "catalog/catalog.h"
+#include "store/fleet.h"
 #include "store/options.h"
 #include "store/status.h"
 #include "store/streams.h"
@@ -16,11 +16,6 @@
 namespace farcache::store {
 
 struct Context;
-
-struct NamedBackend {
-  BackendInfo info;
-  std::unique_ptr<backend::Backend> backend;
-};
 
 // Says which bytes of an object a request wants, if any. It may be asked about a version that then
 // proves out of date, so it must have no effect.

@@ -1,0 +1,1 @@
+farcache_library(coding PUBLIC farcache_base PRIVATE PkgConfig::isal PkgConfig::xxhash)

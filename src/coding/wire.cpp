@@ -1,0 +1,22 @@
+#include "coding/wire.h"
+
+#include <boost/endian/conversion.hpp>
+#include <xxhash.h>
+
+namespace farcache::coding {
+
+std::uint64_t checksum(std::string_view bytes, std::uint64_t seed) {
+  return XXH3_64bits_withSeed(bytes.data(), bytes.size(), seed);
+}
+
+void seal(char* data, std::size_t size, std::uint64_t seed) {
+  boost::endian::store_little_u64(reinterpret_cast<unsigned char*>(data + size),
+                                  checksum({data, size}, seed));
+}
+
+bool is_sealed(const char* data, std::size_t size, std::uint64_t seed) {
+  return boost::endian::load_little_u64(reinterpret_cast<const unsigned char*>(data + size)) ==
+         checksum({data, size}, seed);
+}
+
+}  // namespace farcache::coding

@@ -1,0 +1,26 @@
+#pragma once
+
+#include <cstdint>
+#include <string_view>
+
+#include <boost/endian/arithmetic.hpp>
+
+// What the stored formats share.
+namespace farcache::coding {
+
+// Little-endian and unaligned, so a struct of them has no padding.
+using U8 = boost::endian::little_uint8_t;
+using U16 = boost::endian::little_uint16_t;
+using U32 = boost::endian::little_uint32_t;
+using U64 = boost::endian::little_uint64_t;
+
+inline constexpr std::size_t kChecksumSize = sizeof(U64);
+
+// XXH3, 64 bits.
+std::uint64_t checksum(std::string_view bytes, std::uint64_t seed = 0);
+
+// Writes the checksum of the `size` bytes at `data` just after them, or checks the one there.
+void seal(char* data, std::size_t size, std::uint64_t seed = 0);
+bool is_sealed(const char* data, std::size_t size, std::uint64_t seed = 0);
+
+}  // namespace farcache::coding

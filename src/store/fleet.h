@@ -1,0 +1,68 @@
+#pragma once
+
+#include <deque>
+#include <span>
+
+#include "backend/monitored_backend.h"
+#include "catalog/model.h"
+#include "store/options.h"
+
+namespace farcache::store {
+
+using catalog::BackendId;
+using catalog::kNowhere;
+using Locations = std::vector<BackendId>;
+
+struct NamedBackend {
+  BackendInfo info;
+  std::unique_ptr<backend::Backend> backend;
+};
+
+struct Member {
+  Member(Runtime& runtime, NamedBackend named, BackendId catalog_id, int zone_number)
+      : id(catalog_id),
+        zone(zone_number),
+        info(std::move(named.info)),
+        backend(runtime, info.name, std::move(named.backend)) {}
+
+  [[nodiscard]] bool down() const { return backend.health() == backend::Health::kDown; }
+
+  const BackendId id;
+  const int zone;
+  const BackendInfo info;
+  backend::MonitoredBackend backend;
+  std::atomic<bool> draining = false;  // Takes no new files.
+};
+
+// The configured backends, by the catalog's numbers. Thread-safe.
+class Fleet {
+ public:
+  // `ids` has every name that the catalog ever knew.
+  Fleet(Runtime& runtime, std::vector<NamedBackend> backends, std::map<std::string, BackendId> ids);
+
+  // In the configuration's order.
+  [[nodiscard]] std::span<Member* const> members() const { return members_; }
+  // Null for kNowhere and for a backend that is no longer configured.
+  [[nodiscard]] Member* find(BackendId id) const {
+    return id < by_id_.size() ? by_id_[id] : nullptr;
+  }
+  // These know the backends that are no longer configured too.
+  [[nodiscard]] std::optional<BackendId> id_of(const std::string& name) const;
+  [[nodiscard]] std::string name_of(BackendId id) const;
+
+  // How many of `locations` are in `zone`.
+  [[nodiscard]] int count_in_zone(std::span<const BackendId> locations, int zone) const;
+  // The most chunks of a stripe that one zone may hold: R, or more if the zones are too few.
+  [[nodiscard]] int zone_limit(int data_chunks, int parity_chunks) const;
+  // Whether each chunk has a configured backend of its own, within the zone limit.
+  [[nodiscard]] bool well_spread(std::span<const BackendId> locations, int data_chunks) const;
+
+ private:
+  std::map<std::string, BackendId> ids_;
+  std::deque<Member> storage_;
+  std::vector<Member*> members_;
+  std::vector<Member*> by_id_;
+  std::size_t zones_ = 0;
+};
+
+}  // namespace farcache::store

@@ -1,0 +1,37 @@
+#pragma once
+
+#include "store/context.h"
+
+// How frontends tell each other, and the maintenance commands, what they are doing.
+namespace farcache::store {
+
+inline constexpr Duration kHeartbeatInterval = std::chrono::seconds(2);
+// A frontend that is silent for this long is taken for dead.
+inline constexpr Duration kHeartbeatLease = std::chrono::seconds(30);
+
+struct Heartbeat {
+  std::string key;  // In the catalog.
+  WallTime sent;    // It has seen every drain that began before this.
+  // It needs no blob that was released, and will commit none that was born, before this.
+  WallTime needs_since;
+  WallTime oldest_upload;  // Or `sent`, with none in flight.
+  std::string site;
+  std::map<BackendId, float> latency_ms;
+};
+
+// Sends the first heartbeat, and then one each interval until the store stops.
+Task<Result<>> start_heartbeat(Context& context);
+Task<> withdraw_heartbeat(Context& context);
+
+// Learns which backends are draining and, for near placement, what other sites measure.
+Task<Result<>> learn_from_cluster(Context& context, bool with_latencies);
+
+// The least `field` over the living frontends, and at most `wanted`. Waits up to `patience` for it
+// to reach that.
+Task<Result<WallTime>> await_frontends(Context& context, WallTime Heartbeat::* field,
+                                       WallTime wanted, Duration patience);
+
+// Removes the heartbeats of frontends that have long been dead.
+Task<Result<>> prune_heartbeats(Context& context);
+
+}  // namespace farcache::store

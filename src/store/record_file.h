@@ -1,0 +1,18 @@
+#pragma once
+
+#include "base/bytes.h"
+#include "catalog/record.h"
+
+// The stored form of a record. docs/format.md gives the bytes.
+namespace farcache::store {
+
+inline constexpr std::uint16_t kRecordFormatVersion = 1;
+
+Bytes frame_record(const Id& deployment, const catalog::Record& record);
+
+// `named` with its body. kCorrupt unless the file is that very record, or kUnsupported if it has a
+// newer format.
+Result<catalog::Record> unframe_record(const Id& deployment, catalog::Record named,
+                                       std::string_view stored);
+
+}  // namespace farcache::store

@@ -1,0 +1,86 @@
+// The part of Store that reports on it.
+#include "store/context.h"
+#include "store/store.h"
+#include "store/stripe.h"
+
+namespace farcache::store {
+namespace {
+
+// The dashboard asks often, so a huge object is judged by its start.
+constexpr std::uint64_t kMostChunksDescribed = 6000;
+
+BackendStatus status_of(const Member& member, std::uint64_t chunk_size) {
+  const backend::MonitoredBackend::Counters counters = member.backend.counters();
+  return {.name = member.info.name,
+          .zone = member.info.zone,
+          .health = member.backend.health(),
+          .draining = member.draining,
+          .round_trip_ms = member.backend.latency().expected_ms(0),
+          .chunk_latency_ms = member.backend.latency().expected_ms(chunk_size),
+          .in_flight = member.backend.in_flight(),
+          .requests = counters.requests,
+          .errors = counters.errors,
+          .bytes_read = counters.bytes_read,
+          .bytes_written = counters.bytes_written,
+          .last_error = counters.last_error};
+}
+
+HotObject describe(const Context& context, const HotObjects::Entry& entry) {
+  const catalog::Object& object = *entry.object;
+  HotObject hot{
+      .bucket = object.bucket, .key = object.key, .size = object.size, .reads = entry.reads};
+  for (const catalog::Part& part : object.parts) {
+    Stripe stripe{{entry.object, &part.blob}};
+    for (; stripe.number < part.blob.stripes() && hot.data_chunks < kMostChunksDescribed;
+         ++stripe.number) {
+      const auto cached = context.cache.find(stripe.cache_key());
+      hot.data_chunks += stripe.data_chunks();
+      hot.cached_chunks += cached ? cached->held.size() : 0;
+      if (!hot.first_stripe.empty()) continue;
+      for (int index = 0; index < stripe.width(); ++index) {
+        hot.first_stripe.push_back(
+            {.backend = context.fleet.name_of(stripe.locations()[index]),
+             .parity = index >= stripe.data_chunks(),
+             .cached = cached && std::ranges::count(cached->held, index) > 0});
+      }
+    }
+  }
+  return hot;
+}
+
+}  // namespace
+
+StoreStatus Store::status() const {
+  Context& context = *context_;
+  const cache::ChunkCache::Usage usage = context.cache.usage();
+  StoreStatus status{.deployment = context.deployment.hex(),
+                     .reads = context.total_reads(),
+                     .cache = {context.options.cache.policy, usage.capacity_bytes, usage.used_bytes,
+                               usage.stripes},
+                     .degraded_writes = context.degraded_writes,
+                     .repaired_stripes = context.repaired_stripes,
+                     .memory_in_flight = context.memory.used_bytes(),
+                     .catalog_reachable = context.catalog_reachable};
+  if (const auto& ms = usage.what_if_ms) status.cache.what_if = {(*ms)[0], (*ms)[1], (*ms)[2]};
+  for (const Member* member : context.fleet.members()) {
+    status.backends.push_back(status_of(*member, context.options.coding.chunk_size));
+  }
+  context.jobs.with([&](const auto& jobs) {
+    for (const auto& [name, job] : jobs) status.jobs.push_back(job);
+  });
+  return status;
+}
+
+std::vector<HotObject> Store::hottest(std::size_t count) const {
+  std::vector<HotObject> objects;
+  for (const HotObjects::Entry& entry : context_->hot.top(count, context_->runtime.now())) {
+    objects.push_back(describe(*context_, entry));
+  }
+  return objects;
+}
+
+Task<Result<catalog::Repairs::Totals>> Store::degraded() {
+  return context_->ask([this] { return context_->catalog->repairs().totals(); });
+}
+
+}  // namespace farcache::store
