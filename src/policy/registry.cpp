@@ -6,6 +6,10 @@
 #define FC_POLICIES(POLICY) \
   POLICY(none)              \
   POLICY(lru)               \
+  POLICY(lfu)               \
+  POLICY(s3fifo)            \
+  POLICY(gdsf)              \
+  POLICY(agar)              \
   POLICY(online)            \
   POLICY(adaptive)
 

@@ -1,0 +1,26 @@
+#pragma once
+
+#include "lab/input/table.h"
+#include "lab/input/trace.h"
+
+// One reader for each format, and the test that recognises it.
+namespace farcache::lab {
+
+std::uint64_t hash_key(std::string_view key, std::uint64_t seed = 0);
+
+bool looks_like_oracle_general(std::string_view head);
+std::unique_ptr<Trace> read_oracle_general(Input input);
+
+bool looks_like_access_log(std::string_view line);
+std::unique_ptr<Trace> read_access_log(Input input);
+
+std::optional<TableLayout> find_trace_header(const std::vector<std::string>& lines);
+Result<std::unique_ptr<Trace>> read_table_trace(Input input, TableLayout layout);
+
+// `time id size`, then any further numbers. The layout is that of a table with no header.
+bool looks_like_text_trace(std::string_view line);
+TableLayout text_trace_layout(const std::vector<std::string>& lines);
+
+std::unique_ptr<Trace> read_key_lines(Input input);
+
+}  // namespace farcache::lab
