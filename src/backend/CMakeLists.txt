@@ -1,0 +1,1 @@
+farcache_library(backend PUBLIC farcache_base)

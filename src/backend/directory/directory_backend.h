@@ -1,0 +1,10 @@
+#pragma once
+
+#include "backend/open.h"
+
+namespace farcache::backend {
+
+Result<std::unique_ptr<Backend>> open_directory_backend(Runtime& runtime,
+                                                        const BackendOptions& options);
+
+}  // namespace farcache::backend
