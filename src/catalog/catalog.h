@@ -33,6 +33,7 @@ class Buckets {
 
 // Blobs are counted: an object's part and an upload's part each hold one reference. A blob that
 // loses its last is released, at the Sequence of that change (or at `now`, if it has none).
+// A blob of size 0 has no chunks to keep, so it is neither counted nor listed.
 //
 // A commit adds the blobs that the catalog lacks, with a repair entry for each stripe listed in
 // `degraded`. If such a blob was born before the fence (see Blobs::raise_fence), its chunks may

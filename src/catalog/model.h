@@ -21,6 +21,8 @@ using Sequence = std::int64_t;
 
 using TextMap = std::map<std::string, std::string>;  // Any bytes, not only UTF-8.
 
+inline constexpr std::size_t kMaxKeyBytes = 1024;
+
 // The coded bytes of one upload or part. Immutable, but for where its chunks are. Copies of an
 // object share its blobs.
 struct Blob {
@@ -36,6 +38,7 @@ struct Blob {
     return std::uint64_t{chunk_size} * data_chunks;
   }
   [[nodiscard]] std::uint32_t stripes() const {
+    if (size == 0) return 0;
     return static_cast<std::uint32_t>((size + full_stripe_size() - 1) / full_stripe_size());
   }
   bool operator==(const Blob&) const = default;

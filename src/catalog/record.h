@@ -27,7 +27,7 @@ Id subject_of(std::string_view bucket, std::string_view key);
 Record record_of(const Object& object);
 Record record_of(const Bucket& bucket);
 
-// Every location is kNowhere. Fails with kCorrupt.
+// Every location is kNowhere. Fails with kCorrupt, or kUnsupported for a newer encoding.
 Result<std::variant<Object, Bucket>> decode_record(const Record& record);
 
 }  // namespace farcache::catalog

@@ -1,0 +1,49 @@
+#include "catalog/catalog.h"
+
+#include "catalog/drivers.h"
+#include "catalog/tables/tables.h"
+
+namespace farcache::catalog {
+namespace {
+
+class SqlCatalog final : public Catalog {
+ public:
+  explicit SqlCatalog(std::unique_ptr<sql::Database> database) : database_(std::move(database)) {}
+
+  Buckets& buckets() override { return *buckets_; }
+  Objects& objects() override { return *objects_; }
+  Uploads& uploads() override { return *uploads_; }
+  Blobs& blobs() override { return *blobs_; }
+  Repairs& repairs() override { return *repairs_; }
+  Records& records() override { return *records_; }
+  ChangeFeed& feed() override { return *feed_; }
+  Cluster& cluster() override { return *cluster_; }
+  void close() override { database_->close(); }
+
+ private:
+  std::unique_ptr<sql::Database> database_;
+  std::unique_ptr<Buckets> buckets_ = make_buckets(*database_);
+  std::unique_ptr<Objects> objects_ = make_objects(*database_);
+  std::unique_ptr<Uploads> uploads_ = make_uploads(*database_);
+  std::unique_ptr<Blobs> blobs_ = make_blobs(*database_);
+  std::unique_ptr<Repairs> repairs_ = make_repairs(*database_);
+  std::unique_ptr<Records> records_ = make_records(*database_);
+  std::unique_ptr<ChangeFeed> feed_ = make_feed(*database_);
+  std::unique_ptr<Cluster> cluster_ = make_cluster(*database_);
+};
+
+Result<std::unique_ptr<sql::Driver>> driver_for(const std::string& url) {
+  if (is_sqlite_url(url)) return sqlite_driver(url, SqliteUse::kServe);
+  // The text is not repeated, since it may hold a password.
+  return fail(Code::kInvalid, "a catalog's URL starts with sqlite: or postgresql://");
+}
+
+}  // namespace
+
+Result<std::unique_ptr<Catalog>> open_catalog(const std::string& url) {
+  FC_ASSIGN(auto driver, driver_for(url));
+  FC_ASSIGN(auto database, sql::Database::open(std::move(driver)));
+  return std::make_unique<SqlCatalog>(std::move(database));
+}
+
+}  // namespace farcache::catalog

@@ -1,0 +1,46 @@
+#include "catalog/record.h"
+
+#include <openssl/sha.h>
+
+#include "catalog/encoding.h"
+
+namespace farcache::catalog {
+namespace {
+
+Id subject_of(const Object& object) { return catalog::subject_of(object.bucket, object.key); }
+Id subject_of(const Bucket& bucket) { return catalog::subject_of(bucket.name, ""); }
+
+template <typename Model>
+Result<std::variant<Object, Bucket>> decode_as(const Record& record) {
+  FC_ASSIGN(Model value, decode<Model>(record.body));
+  if (subject_of(value) != record.subject) {
+    return fail(Code::kCorrupt, "a record describes another key than the one it is filed under");
+  }
+  value.sequence = record.sequence;
+  return std::variant<Object, Bucket>(std::move(value));
+}
+
+}  // namespace
+
+Id subject_of(std::string_view bucket, std::string_view key) {
+  const std::string path = std::string(bucket).append("/").append(key);
+  std::array<unsigned char, SHA256_DIGEST_LENGTH> digest{};
+  SHA256(reinterpret_cast<const unsigned char*>(path.data()), path.size(), digest.data());
+  Id subject;
+  std::copy_n(digest.begin(), subject.bytes.size(), subject.bytes.begin());
+  return subject;
+}
+
+Record record_of(const Object& object) {
+  return {subject_of(object), object.sequence, false, encode(object)};
+}
+
+Record record_of(const Bucket& bucket) {
+  return {subject_of(bucket), bucket.sequence, false, encode(bucket)};
+}
+
+Result<std::variant<Object, Bucket>> decode_record(const Record& record) {
+  return encodes_bucket(record.body) ? decode_as<Bucket>(record) : decode_as<Object>(record);
+}
+
+}  // namespace farcache::catalog

@@ -1,0 +1,80 @@
+#pragma once
+
+#include <atomic>
+#include <functional>
+#include <type_traits>
+
+#include "catalog/sql/pool.h"
+#include "catalog/sql/session.h"
+
+namespace farcache::catalog::sql {
+
+// Runs work on pooled connections. Readers and writers have a pool each, so that writers who wait
+// for a lock hold up no read. Thread-safe.
+class Database {
+ public:
+  // Creates or migrates the schema.
+  static Result<std::unique_ptr<Database>> open(std::unique_ptr<Driver> driver);
+  explicit Database(std::unique_ptr<Driver> driver);
+
+  // `work` takes a Session and returns a Result. It runs again after a deadlock or on a connection
+  // that proves dead, so it must have no other effect.
+  template <typename Work>
+  auto read(const Work& work) {
+    return run(Access::kRead, work);
+  }
+  // One transaction, committed if `work` succeeds.
+  template <typename Work>
+  auto write(const Work& work, Access access = Access::kWrite) {
+    return run(access, work);
+  }
+
+  // A read, or a transaction, of one statement.
+  template <typename... Parameters>
+  Result<Rows> query(std::string_view sql, const Parameters&... parameters) {
+    return read([&](Session& session) -> Result<Rows> {
+      const Rows& rows = session.queue(sql, parameters...);
+      FC_TRY(session.flush());
+      return rows;
+    });
+  }
+  template <typename... Parameters>
+  Result<> execute(std::string_view sql, const Parameters&... parameters) {
+    return write([&](Session& session) {
+      session.queue(sql, parameters...);
+      return ok();
+    });
+  }
+
+  [[nodiscard]] std::int64_t clock_slots() const { return driver_->limits().clock_slots; }
+  [[nodiscard]] bool unchanged_since(ChangeFeed::Position position) const {
+    return !closed_ && driver_->unchanged_since(position);
+  }
+  Result<std::unique_ptr<Lock>> try_lock(const std::string& name);
+  void close();
+
+ private:
+  class RevocableLock;
+  struct LockState;
+
+  template <typename Work>
+  auto run(Access access, const Work& work) -> std::invoke_result_t<Work, Session&> {
+    std::optional<std::invoke_result_t<Work, Session&>> result;
+    FC_TRY(attempt(access, [&](Session& session) -> Result<> {
+      result.emplace(work(session));
+      if (!*result) return fail(result->error());
+      return ok();
+    }));
+    return std::move(*result);
+  }
+  Result<> attempt(Access access, const std::function<Result<>(Session&)>& work);
+
+  std::unique_ptr<Driver> driver_;
+  Pool readers_;
+  Pool writers_;
+  std::atomic<bool> closed_ = false;
+  std::mutex locks_mutex_;
+  std::vector<std::weak_ptr<LockState>> locks_;
+};
+
+}  // namespace farcache::catalog::sql

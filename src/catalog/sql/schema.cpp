@@ -1,0 +1,66 @@
+#include "catalog/sql/schema.h"
+
+#include <fmt/core.h>
+
+namespace farcache::catalog::sql {
+namespace {
+
+// A released migration never changes: add another.
+constexpr std::string_view kFirstSchema[] = {
+    "CREATE TABLE state (used BIGINT NOT NULL, trimmed BIGINT NOT NULL, move_id BIGINT NOT NULL)",
+    "INSERT INTO state VALUES (0, 0, 0)",
+    "CREATE TABLE clocks (slot BIGINT PRIMARY KEY, value BIGINT NOT NULL, fence BIGINT NOT NULL)",
+    "CREATE TABLE backends (name BYTEA PRIMARY KEY, id BIGINT NOT NULL)",
+    "CREATE TABLE settings (name BYTEA PRIMARY KEY, value BYTEA NOT NULL)",
+
+    "CREATE TABLE buckets (name BYTEA PRIMARY KEY, subject BYTEA NOT NULL UNIQUE,"
+    " sequence BIGINT NOT NULL, body BYTEA NOT NULL)",
+    "CREATE TABLE objects (bucket BYTEA, key BYTEA, subject BYTEA NOT NULL UNIQUE,"
+    " sequence BIGINT NOT NULL, modified BIGINT NOT NULL, size BIGINT NOT NULL,"
+    " etag BYTEA NOT NULL, body BYTEA NOT NULL, PRIMARY KEY (bucket, key))",
+    "CREATE TABLE object_blobs (subject BYTEA, blob BYTEA, PRIMARY KEY (subject, blob))",
+
+    "CREATE TABLE blobs (id BYTEA PRIMARY KEY, refs BIGINT NOT NULL, released BIGINT,"
+    " body BYTEA NOT NULL)",
+    "CREATE INDEX blobs_released ON blobs (released) WHERE released IS NOT NULL",
+    "CREATE TABLE repairs (blob BYTEA REFERENCES blobs ON DELETE CASCADE, stripe BIGINT,"
+    " spare BIGINT NOT NULL, suspect BIGINT NOT NULL, PRIMARY KEY (blob, stripe))",
+    "CREATE INDEX repairs_urgency ON repairs (spare, blob, stripe)",
+
+    "CREATE TABLE uploads (id BYTEA PRIMARY KEY, bucket BYTEA NOT NULL, key BYTEA NOT NULL,"
+    " touched BIGINT NOT NULL, body BYTEA NOT NULL)",
+    "CREATE INDEX uploads_listing ON uploads (bucket, key, id)",
+    "CREATE TABLE parts (upload BYTEA REFERENCES uploads ON DELETE CASCADE, number BIGINT,"
+    " blob BYTEA NOT NULL, body BYTEA NOT NULL, PRIMARY KEY (upload, number))",
+
+    "CREATE TABLE outbox (subject BYTEA, sequence BIGINT, body BYTEA NOT NULL,"
+    " PRIMARY KEY (subject, sequence))",
+    "CREATE INDEX outbox_age ON outbox (sequence, subject)",
+};
+
+constexpr Migration kSharedMigrations[] = {{1, kFirstSchema}};
+
+void queue_step(Session& session, std::span<const Migration> migrations, std::int64_t version) {
+  for (const Migration& migration : migrations) {
+    if (migration.version != version) continue;
+    for (const std::string_view statement : migration.statements) session.queue(statement);
+  }
+}
+
+}  // namespace
+
+Result<> migrate(Session& session, std::int64_t version, std::span<const Migration> own) {
+  if (version > kSchemaVersion) {
+    return fail(Code::kUnsupported,
+                fmt::format("the catalog has schema version {}, and this farcache knows up to {}; "
+                            "upgrade farcache",
+                            version, kSchemaVersion));
+  }
+  while (++version <= kSchemaVersion) {
+    queue_step(session, kSharedMigrations, version);
+    queue_step(session, own, version);
+  }
+  return ok();
+}
+
+}  // namespace farcache::catalog::sql

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <memory>
+#include <string>
+
+#include "base/descriptor.h"
+#include "base/result.h"
+
+namespace farcache::catalog::sqlite {
+
+// The head of the change feed, in a file that every process of one catalog maps, so that a reader
+// learns with one load that nothing has changed.
+//
+// Every write transaction publishes the head that it is about to commit, while it holds the write
+// lock. So the value differs from an old head before any change is visible. A crash or a failed
+// commit leaves it too high, which only makes readers ask the database, until the next transaction
+// sets it right. Opening the catalog is such a transaction, so a stale file does no harm.
+//
+// Its lock also tells whether the catalog is in use.
+class HeadFile {
+ public:
+  static Result<std::unique_ptr<HeadFile>> open(const std::string& catalog_path, bool alone);
+  HeadFile(Descriptor file, std::int64_t* mapped) : file_(std::move(file)), mapped_(mapped) {}
+  ~HeadFile();
+
+  void publish(std::int64_t head) { std::atomic_ref(*mapped_).store(head); }
+  [[nodiscard]] std::int64_t head() const { return std::atomic_ref(*mapped_).load(); }
+
+ private:
+  Descriptor file_;
+  std::int64_t* mapped_;
+};
+
+// Opens or creates a file and locks it with flock's `mode`. False if another's lock is in the way.
+Result<Descriptor> try_lock_file(const std::string& path, int mode);
+
+}  // namespace farcache::catalog::sqlite

@@ -1,0 +1,93 @@
+#include "catalog/encoding.h"
+#include "catalog/tables/change.h"
+
+namespace farcache::catalog {
+namespace {
+
+constexpr std::string_view kFindBucket = "SELECT sequence, body FROM buckets WHERE name = $1";
+
+Result<Bucket> bucket_in(const sql::Row& row) {
+  FC_ASSIGN(Bucket bucket, decode<Bucket>(row.bytes(1)));
+  bucket.sequence = row.integer(0);
+  return bucket;
+}
+
+Record commit_bucket(sql::Session& session, Bucket bucket, const Tick& tick) {
+  bucket.sequence = tick.sequence();
+  Record record = record_of(bucket);
+  write_bucket(session, bucket.name, record);
+  return post(session, std::move(record));
+}
+
+class SqlBuckets final : public Buckets {
+ public:
+  explicit SqlBuckets(sql::Database& database) : database_(database) {}
+
+  Result<Record> create(const Bucket& bucket, WallTime now) override {
+    FC_TRY(validate(bucket));
+    return database_.write([&](sql::Session& session) -> Result<Record> {
+      const Tick tick(session, database_, subject_of(bucket.name, ""), now);
+      const sql::Rows& found = session.queue(kFindBucket, bucket.name);
+      FC_TRY(session.flush());
+      if (!found.empty()) {
+        return fail(Code::kBucketExists, "bucket " + quote(bucket.name) + " already exists");
+      }
+      return commit_bucket(session, bucket, tick);
+    });
+  }
+
+  Result<Record> configure(const std::string& name, const std::string& setting,
+                           const std::optional<std::string>& value, WallTime now) override {
+    return database_.write([&](sql::Session& session) -> Result<Record> {
+      const Tick tick(session, database_, subject_of(name, ""), now);
+      const sql::Rows& found = session.queue(kFindBucket, name);
+      FC_TRY(session.flush());
+      if (found.empty()) return no_such_bucket(name);
+      FC_ASSIGN(Bucket bucket, bucket_in(found.front()));
+      bucket.settings.erase(setting);
+      if (value) bucket.settings.emplace(setting, *value);
+      return commit_bucket(session, std::move(bucket), tick);
+    });
+  }
+
+  Result<Record> remove(const std::string& name, WallTime now) override {
+    return database_.write([&](sql::Session& session) -> Result<Record> {
+      const Tick tick(session, database_, subject_of(name, ""), now);
+      // Waits for the puts that hold the bucket, so that the next statement sees their objects.
+      const sql::Rows& found =
+          session.queue("SELECT 1 FROM buckets WHERE name = $1 FOR UPDATE", name);
+      const sql::Rows& objects =
+          session.queue("SELECT 1 FROM objects WHERE bucket = $1 LIMIT 1", name);
+      FC_TRY(session.flush());
+      if (found.empty()) return no_such_bucket(name);
+      if (!objects.empty()) {
+        return fail(Code::kBucketNotEmpty, "bucket " + quote(name) + " is not empty");
+      }
+      FC_TRY(erase_bucket(session, name, tick.time()));
+      return post(session, tick.deletion());
+    });
+  }
+
+  Result<Bucket> find(const std::string& name) override {
+    FC_ASSIGN(const sql::Rows found, database_.query(kFindBucket, name));
+    if (found.empty()) return no_such_bucket(name);
+    return bucket_in(found.front());
+  }
+
+  Result<std::vector<Bucket>> list() override {
+    FC_ASSIGN(const sql::Rows rows,
+              database_.query("SELECT sequence, body FROM buckets ORDER BY name"));
+    return convert_rows<Bucket>(rows, bucket_in);
+  }
+
+ private:
+  sql::Database& database_;
+};
+
+}  // namespace
+
+std::unique_ptr<Buckets> make_buckets(sql::Database& database) {
+  return std::make_unique<SqlBuckets>(database);
+}
+
+}  // namespace farcache::catalog

@@ -1,0 +1,165 @@
+#include "catalog/tables/change.h"
+
+#include <algorithm>
+
+#include "catalog/encoding.h"
+
+namespace farcache::catalog {
+
+Tick::Tick(sql::Session& session, const sql::Database& database, const Id& subject, WallTime now)
+    : subject_(subject),
+      clock_(session.queue(
+          "UPDATE clocks SET value = GREATEST(value + 1, $2) WHERE slot = $1 RETURNING value, "
+          "fence",
+          (subject.bytes[0] << 8 | subject.bytes[1]) * database.clock_slots() >> 16, now)) {}
+
+const sql::Rows& look_for_bucket(sql::Session& session, const std::string& name) {
+  return session.queue("SELECT 1 FROM buckets WHERE name = $1", name);
+}
+
+const sql::Rows& hold_bucket(sql::Session& session, const std::string& name) {
+  return session.queue("SELECT 1 FROM buckets WHERE name = $1 FOR KEY SHARE", name);
+}
+
+void References::add(const Blob& blob) {
+  if (blob.size == 0) return;
+  Entry& entry = entries_[blob.id];
+  ++entry.change;
+  entry.blob = &blob;
+  entry.known = &session_.queue("SELECT 1 FROM blobs WHERE id = $1 FOR KEY SHARE", blob.id);
+}
+
+void References::drop(const sql::Rows& blobs) {
+  for (const sql::Row& row : blobs) drop(row.id(0));
+}
+
+Result<> References::check_fence(WallTime fence) const {
+  for (const auto& [id, entry] : entries_) {
+    if (entry.known != nullptr && entry.known->empty() && birth_of(id) < fence) {
+      return fail(Code::kConflict, "the upload is so old that gc may have taken its chunks");
+    }
+  }
+  return ok();
+}
+
+void References::write(WallTime released) {
+  for (const auto& [id, entry] : entries_) {
+    if (entry.change == 0) continue;
+    if (entry.known != nullptr && entry.known->empty()) {
+      session_.queue(
+          "INSERT INTO blobs VALUES ($1, $2, NULL, $3) ON CONFLICT (id)"
+          " DO UPDATE SET refs = blobs.refs + $2, released = NULL",
+          id, entry.change, encode(*entry.blob));
+    } else {
+      session_.queue(
+          "UPDATE blobs SET refs = refs + $2, released = CASE WHEN refs + $2 = 0 THEN $3 END"
+          " WHERE id = $1",
+          id, entry.change, released);
+    }
+  }
+}
+
+ObjectChange::ObjectChange(sql::Session& session, const Id& subject, const Object* replacement)
+    : session_(session),
+      subject_(subject),
+      replacement_(replacement),
+      old_(session.queue("SELECT sequence, etag, bucket, key FROM objects WHERE subject = $1",
+                         subject)),
+      old_blobs_(session.queue("SELECT blob FROM object_blobs WHERE subject = $1", subject)),
+      references_(session) {
+  if (replacement == nullptr) return;
+  for (const Part& part : replacement->parts) {
+    if (part.blob.size > 0) new_blobs_.emplace(part.blob.id, &part.blob);
+  }
+  for (const auto& [id, blob] : new_blobs_) references_.add(*blob);
+}
+
+Result<> ObjectChange::check(const Condition& condition, const std::string& key) const {
+  if (condition.must_be_absent && existed()) {
+    return fail(Code::kPreconditionFailed, quote(key) + " already exists");
+  }
+  if (!condition.etags.empty()) {
+    if (!existed()) return no_such_key(key);
+    const auto matches = [this](const std::string& etag) {
+      return etag == "*" || etag == old_.front().bytes(1);
+    };
+    if (std::ranges::none_of(condition.etags, matches)) {
+      return fail(Code::kPreconditionFailed, quote(key) + " has another ETag");
+    }
+  }
+  if (condition.sequence != 0 && condition.sequence != old_sequence()) {
+    return fail(Code::kConflict, quote(key) + " was changed meanwhile");
+  }
+  return ok();
+}
+
+Record ObjectChange::write(Sequence sequence) {
+  constexpr std::string_view kTellFeed =
+      "INSERT INTO changes (made, bucket, key) VALUES ($1, $2, $3)";
+  references_.drop(old_blobs_);
+  references_.write(from_unix_us(sequence));
+  if (!old_blobs_.empty()) session_.queue("DELETE FROM object_blobs WHERE subject = $1", subject_);
+  if (replacement_ == nullptr) {
+    session_.queue("DELETE FROM objects WHERE subject = $1", subject_);
+    session_.queue(kTellFeed, sequence, old_.at(0).text(2), old_.at(0).text(3));
+    return {subject_, sequence, true, {}};
+  }
+
+  const Object& object = *replacement_;
+  Record record{subject_, sequence, false, encode(object)};
+  session_.queue(
+      "INSERT INTO objects VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT (bucket, key)"
+      " DO UPDATE SET sequence = $4, modified = $5, size = $6, etag = $7, body = $8",
+      object.bucket, object.key, subject_, sequence, object.modified, object.size, object.etag,
+      record.body);
+  for (const auto& [id, blob] : new_blobs_) {
+    session_.queue("INSERT INTO object_blobs VALUES ($1, $2)", subject_, id);
+  }
+  session_.queue(kTellFeed, sequence, object.bucket, object.key);
+  return record;
+}
+
+void write_bucket(sql::Session& session, const std::string& name, const Record& record) {
+  session.queue(
+      "INSERT INTO buckets VALUES ($1, $2, $3, $4) ON CONFLICT (name)"
+      " DO UPDATE SET sequence = $3, body = $4",
+      name, record.subject, record.sequence, record.body);
+  session.queue("UPDATE state SET used = 1 WHERE used = 0");
+}
+
+Result<> erase_bucket(sql::Session& session, const std::string& name, WallTime released) {
+  session.queue("DELETE FROM buckets WHERE name = $1", name);
+  // Waits for parts that are being added, so that the next statement sees them.
+  session.queue("SELECT 1 FROM uploads WHERE bucket = $1 FOR UPDATE", name);
+  const sql::Rows& blobs =
+      session.queue("SELECT blob FROM uploads JOIN parts ON upload = id WHERE bucket = $1", name);
+  FC_TRY(session.flush());
+  session.queue("DELETE FROM uploads WHERE bucket = $1", name);
+  References references(session);
+  references.drop(blobs);
+  references.write(released);
+  return ok();
+}
+
+void add_repairs(sql::Session& session, std::vector<Repair> repairs) {
+  std::ranges::sort(repairs, {}, &Repair::stripe);
+  for (const Repair& repair : repairs) {
+    session.queue(
+        "INSERT INTO repairs SELECT id, $2, $3, $4 FROM blobs WHERE id = $1 FOR KEY SHARE"
+        " ON CONFLICT (blob, stripe)"
+        " DO UPDATE SET spare = LEAST(repairs.spare, $3), suspect = repairs.suspect | $4",
+        repair.stripe.blob, repair.stripe.stripe, repair.spare_chunks, repair.suspect);
+  }
+}
+
+Record post(sql::Session& session, Record record) {
+  session.queue("INSERT INTO outbox VALUES ($1, $2, $3)", record.subject, record.sequence,
+                record.body);
+  return record;
+}
+
+Record record_in(const sql::Row& row) {
+  return {row.id(0), row.integer(1), row.bytes(2).empty(), row.text(2)};
+}
+
+}  // namespace farcache::catalog

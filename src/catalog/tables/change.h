@@ -1,0 +1,90 @@
+#pragma once
+
+#include <map>
+
+#include "catalog/tables/tables.h"
+
+// The steps that changes share. What a constructor queues can be read after the next flush.
+namespace farcache::catalog {
+
+// Locks the clock slot of a subject and advances it to at least `now`. That one row is the lock on
+// the subject, the source of its sequences (which so outlive a deletion), and a copy of the fence.
+class Tick {
+ public:
+  Tick(sql::Session& session, const sql::Database& database, const Id& subject, WallTime now);
+
+  [[nodiscard]] const Id& subject() const { return subject_; }
+  [[nodiscard]] Sequence sequence() const { return clock_.at(0).integer(0); }
+  [[nodiscard]] WallTime time() const { return from_unix_us(sequence()); }
+  [[nodiscard]] WallTime fence() const { return from_unix_us(clock_.at(0).integer(1)); }
+  [[nodiscard]] Record deletion() const { return {subject_, sequence(), true, {}}; }
+
+ private:
+  Id subject_;
+  const sql::Rows& clock_;
+};
+
+// No rows if the bucket is absent. Holding it keeps it until the transaction ends.
+const sql::Rows& look_for_bucket(sql::Session& session, const std::string& name);
+const sql::Rows& hold_bucket(sql::Session& session, const std::string& name);
+
+// The references to blobs that one transaction adds and drops.
+class References {
+ public:
+  explicit References(sql::Session& session) : session_(session) {}
+
+  // Looks the blob up, and keeps it from being forgotten meanwhile. It must outlive this.
+  void add(const Blob& blob);
+  void drop(const Id& blob) { --entries_[blob].change; }
+  // Drops one for the first column of each row.
+  void drop(const sql::Rows& blobs);
+  // kConflict if an unknown blob was born before the fence.
+  [[nodiscard]] Result<> check_fence(WallTime fence) const;
+  void write(WallTime released);
+
+ private:
+  struct Entry {
+    std::int64_t change = 0;
+    const Blob* blob = nullptr;
+    const sql::Rows* known = nullptr;
+  };
+
+  sql::Session& session_;
+  std::map<Id, Entry> entries_;
+};
+
+// Replaces or deletes whatever object a locked subject has.
+class ObjectChange {
+ public:
+  // `replacement` is null for a deletion, and must outlive this.
+  ObjectChange(sql::Session& session, const Id& subject, const Object* replacement);
+
+  [[nodiscard]] bool existed() const { return !old_.empty(); }
+  [[nodiscard]] Sequence old_sequence() const { return existed() ? old_.front().integer(0) : 0; }
+  [[nodiscard]] Result<> check(const Condition& condition, const std::string& key) const;
+  [[nodiscard]] References& references() { return references_; }
+  // Writes the rows and tells the feed. Returns the record.
+  Record write(Sequence sequence);
+
+ private:
+  sql::Session& session_;
+  Id subject_;
+  const Object* replacement_;
+  const sql::Rows& old_;
+  const sql::Rows& old_blobs_;
+  std::map<Id, const Blob*> new_blobs_;
+  References references_;
+};
+
+void write_bucket(sql::Session& session, const std::string& name, const Record& record);
+// Deletes a locked bucket and aborts its uploads. Flushes.
+Result<> erase_bucket(sql::Session& session, const std::string& name, WallTime released);
+
+void add_repairs(sql::Session& session, std::vector<Repair> repairs);
+
+// Puts the record in the outbox, and returns it.
+Record post(sql::Session& session, Record record);
+// From the columns subject, sequence and body.
+Record record_in(const sql::Row& row);
+
+}  // namespace farcache::catalog

@@ -1,0 +1,83 @@
+#include <limits>
+
+#include "catalog/key_order.h"
+#include "catalog/tables/tables.h"
+
+namespace farcache::catalog {
+namespace {
+
+class SqlCluster final : public Cluster {
+ public:
+  explicit SqlCluster(sql::Database& database) : database_(database) {}
+
+  Result<std::map<std::string, BackendId>> register_backends(
+      const std::vector<std::string>& names) override {
+    using Numbers = std::map<std::string, BackendId>;
+    return database_.write([&](sql::Session& session) -> Result<Numbers> {
+      session.queue("SELECT 1 FROM state FOR UPDATE");
+      const sql::Rows& rows = session.queue("SELECT name, id FROM backends");
+      FC_TRY(session.flush());
+      Numbers numbers;
+      for (const sql::Row& row : rows) {
+        numbers.emplace(row.bytes(0), static_cast<BackendId>(row.integer(1)));
+      }
+      for (const std::string& name : names) {
+        if (numbers.contains(name)) continue;
+        const std::size_t number = numbers.size() + 1;  // No row is ever deleted.
+        if (number > std::numeric_limits<BackendId>::max()) {
+          return fail(Code::kInvalid, "a catalog can name at most 65535 backends");
+        }
+        numbers.emplace(name, static_cast<BackendId>(number));
+        session.queue("INSERT INTO backends VALUES ($1, $2)", name, number);
+      }
+      return numbers;
+    });
+  }
+
+  Result<> set(const std::string& name, const std::optional<std::string>& value) override {
+    if (!value) return database_.execute("DELETE FROM settings WHERE name = $1", name);
+    return database_.execute(
+        "INSERT INTO settings VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET value = $2", name,
+        *value);
+  }
+
+  Result<TextMap> values(const std::string& name_prefix) override {
+    FC_ASSIGN(const sql::Rows rows,
+              database_.query("SELECT name, value FROM settings WHERE name >= $1 AND name <= $2",
+                              name_prefix, last_with_prefix(name_prefix)));
+    TextMap values;
+    for (const sql::Row& row : rows) values.emplace(row.bytes(0), row.bytes(1));
+    return values;
+  }
+
+  Result<std::string> set_once(const std::string& name, const std::string& value) override {
+    return database_.write([&](sql::Session& session) -> Result<std::string> {
+      const sql::Rows& standing = session.queue(
+          "INSERT INTO settings VALUES ($1, $2) ON CONFLICT (name)"
+          " DO UPDATE SET value = settings.value RETURNING value",
+          name, value);
+      FC_TRY(session.flush());
+      return standing.at(0).text(0);
+    });
+  }
+
+  Result<std::unique_ptr<Lock>> try_lock(const std::string& name) override {
+    return database_.try_lock(name);
+  }
+
+  Result<bool> ever_used() override {
+    FC_ASSIGN(const sql::Rows rows, database_.query("SELECT 1 FROM state WHERE used = 1"));
+    return !rows.empty();
+  }
+
+ private:
+  sql::Database& database_;
+};
+
+}  // namespace
+
+std::unique_ptr<Cluster> make_cluster(sql::Database& database) {
+  return std::make_unique<SqlCluster>(database);
+}
+
+}  // namespace farcache::catalog
