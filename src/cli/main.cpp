@@ -4,6 +4,7 @@
 
 #include <CLI/CLI.hpp>
 #include <fmt/core.h>
+#include <sys/resource.h>
 
 #include "cli/command.h"
 
@@ -47,6 +48,14 @@ int exit_status(const Result<Outcome>& outcome) {
   return outcome.is(Code::kInvalid) ? kExitWrongUsage : kExitFailed;
 }
 
+// Each client and each fetch in flight is a socket, and the usual soft limit is 1024.
+void raise_open_file_limit() {
+  rlimit limit{};
+  if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
+  limit.rlim_cur = limit.rlim_max;
+  setrlimit(RLIMIT_NOFILE, &limit);
+}
+
 int run_program(int argc, char** argv) {
   CLI::App app("An S3 gateway that erasure-codes objects across regions.", "farcache");
   app.set_version_flag("--version", "farcache " FARCACHE_VERSION);
@@ -80,6 +89,7 @@ int main(int argc, char** argv) {
   // A closed socket or a file-size limit is an error to report, not a reason to die.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);
+  farcache::cli::raise_open_file_limit();
   try {
     return farcache::cli::run_program(argc, argv);
   } catch (const std::exception& exception) {

@@ -9,6 +9,19 @@
 #include "cli/parsers.h"
 
 namespace farcache::cli {
+namespace {
+
+void note_written(const Node& node, const std::string& name, Config& config) {
+  if (node.children.empty() && node.kind != Node::Kind::kTable) {
+    config.written[name] += node.text + "\n";
+  }
+  for (const Node& child : node.children) {
+    const std::string below = name.empty() ? child.name : name + "." + child.name;
+    note_written(child, node.kind == Node::Kind::kList ? name : below, config);
+  }
+}
+
+}  // namespace
 
 Flags::Parser label_into(std::string& target) {
   return [&target](const std::string& text) -> Result<> {
@@ -58,6 +71,7 @@ Result<Config> load_config(const std::filesystem::path& path) {
   read_backends(root, config);
   read_store_settings(root, config);
   FC_TRY(root.finish());
+  note_written(document, "", config);
   return config;
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <filesystem>
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
@@ -35,7 +36,6 @@ struct Config {
   std::string admin_token;  // Empty: none.
   int threads = 1;
   std::optional<api::http::TlsFiles> tls;
-  std::string tls_origin;
   api::http::Limits http_limits;
   Duration shutdown_grace = std::chrono::seconds(30);
   api::ServiceOptions service;
@@ -43,6 +43,11 @@ struct Config {
   std::string catalog_url;  // May hold a password.
   store::StoreOptions store;
   std::vector<BackendConfig> backends;
+
+  // "FILE:LINE" of the settings whose mistakes show only when the server starts.
+  std::map<std::string, std::string> origins;
+  // Each setting as the file has it, by dotted name, to tell what a reload changes. Holds secrets.
+  std::map<std::string, std::string> written;
 };
 
 // Every mistake is kInvalid, reads "FILE:LINE: cause" and repeats no secret.

@@ -49,7 +49,7 @@ void read_tls(Section& root, Config& config) {
   tls.require("certificate");
   tls.require("private_key");
   config.tls = {certificate, private_key};
-  config.tls_origin = tls.where("certificate");
+  config.origins["tls"] = tls.where("certificate");
 }
 
 void read_limits(Section& limits, Config& config) {
@@ -117,7 +117,10 @@ void read_server_settings(Section& root, Config& config) {
   });
   read_tls(root, config);
   read_limits(root.table("limits"), config);
-  read_log(root.table("log"), config.log);
+  Section& log = root.table("log");
+  read_log(log, config.log);
+  config.origins["access_log"] = log.where("access_log");
+  for (const char* name : {"listen", "admin_listen"}) config.origins[name] = root.where(name);
 }
 
 void read_keys(Section& root, Config& config) {

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <memory>
+
+#include "admin/service.h"
+#include "api/service.h"
+#include "cli/deployment.h"
+
+namespace farcache::cli {
+
+// A serving gateway: the store, the S3 port and the admin port. Destroying it lets the requests in
+// flight finish.
+class Frontend {
+ public:
+  // `note` is shown on the dashboard.
+  static Result<std::unique_ptr<Frontend>> start(Config config, std::string note = {});
+  Frontend(std::unique_ptr<Deployment> deployment, std::string note);
+  ~Frontend();
+
+  // Takes the settings that can change while serving. On failure it takes none.
+  Result<> reload(const Config& config);
+  Result<> reopen_access_log() { return monitor_.access_log().open(access_log_); }
+
+  [[nodiscard]] const Config& config() const { return deployment_->config(); }  // As it started.
+  [[nodiscard]] std::string s3_url() const;
+  [[nodiscard]] std::string admin_url() const;
+
+ private:
+  Result<> listen();
+
+  std::unique_ptr<Deployment> deployment_;
+  std::filesystem::path access_log_;
+  admin::Monitor monitor_;
+  admin::Service admin_;
+  api::Service s3_;
+  std::unique_ptr<api::http::Server> s3_server_;
+  std::unique_ptr<api::http::Server> admin_server_;
+};
+
+}  // namespace farcache::cli
