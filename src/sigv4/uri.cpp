@@ -124,11 +124,11 @@ std::string canonical_query(const Pairs& query) {
   return text;
 }
 
-const std::string* find_value(const Pairs& pairs, std::string_view name) {
+std::optional<std::string_view> find_value(const Pairs& pairs, std::string_view name) {
   for (const auto& pair : pairs) {
-    if (pair.first == name) return &pair.second;
+    if (pair.first == name) return pair.second;
   }
-  return nullptr;
+  return std::nullopt;
 }
 
 }  // namespace farcache::sigv4

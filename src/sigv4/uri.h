@@ -23,7 +23,7 @@ std::optional<Pairs> parse_query(std::string_view query);
 // Encoded and sorted, as it is signed. Leaves out X-Amz-Signature.
 std::string canonical_query(const Pairs& query);
 
-// The first value with that name, or null.
-const std::string* find_value(const Pairs& pairs, std::string_view name);
+// The first value with that name.
+std::optional<std::string_view> find_value(const Pairs& pairs, std::string_view name);
 
 }  // namespace farcache::sigv4

@@ -1,0 +1,75 @@
+#include "api/auth/authenticate.h"
+
+#include <fmt/core.h>
+
+#include "api/http/date.h"
+#include "api/limits.h"
+
+namespace farcache::api {
+namespace {
+
+// A presigned URL may carry x-amz- headers as parameters, so that whoever uses it need send none.
+void adopt_parameters_as_headers(Call& call) {
+  for (const auto& [name, value] : call.query) {
+    if (is_signing_parameter(name)) continue;
+    std::string lower = to_lower(name);
+    if (!lower.starts_with("x-amz-") || call.request.header(lower)) continue;
+    // The JavaScript SDK presigns the checksum of no bytes, not knowing the body to come.
+    if (lower == "x-amz-checksum-crc32" && value == "AAAAAA==") continue;
+    call.parameter_headers.emplace_back(std::move(lower), value);
+  }
+}
+
+}  // namespace
+
+bool is_signing_parameter(std::string_view name) {
+  constexpr std::array<std::string_view, 9> kNames{
+      "X-Amz-Algorithm", "X-Amz-Credential", "X-Amz-Date", "X-Amz-Expires", "X-Amz-SignedHeaders",
+      "X-Amz-Signature", "AWSAccessKeyId",   "Expires",    "Signature"};
+  return std::ranges::find(kNames, name) != kNames.end();
+}
+
+Outcome<> authenticate(Call& call) {
+  const auto authorization = call.request.header("authorization");
+  const bool presigned_v4 = call.parameter("X-Amz-Algorithm") || call.parameter("X-Amz-Signature");
+  const bool presigned = presigned_v4 || call.parameter("AWSAccessKeyId");
+  if (authorization && presigned) {
+    return refuse(S3Code::kInvalidArgument, "sign a request in its headers or its URL, not both");
+  }
+  if (!authorization && !presigned) {
+    return refuse(S3Code::kAccessDenied, "the request is not signed");
+  }
+  if (presigned) adopt_parameters_as_headers(call);
+  const bool version_2 = presigned ? !presigned_v4 : authorization->starts_with("AWS ");
+  return version_2 ? authenticate_v2(call, authorization) : authenticate_v4(call, authorization);
+}
+
+Outcome<WallTime> signing_time(const Call& call) {
+  const std::string_view text =
+      call.request.header("x-amz-date").value_or(call.request.header("date").value_or(""));
+  std::optional<WallTime> time = sigv4::parse_timestamp(text);
+  if (!time) time = http::parse_date(text);
+  if (!time) return refuse(S3Code::kAccessDenied, "a valid x-amz-date or Date header is needed");
+  if (std::chrono::abs(*time - call.record.started) > kMaxClockSkew) {
+    return refuse(S3Code::kRequestTimeTooSkewed,
+                  fmt::format("the request was signed at {}, but the server's time is {}",
+                              http::format_date(*time), http::format_date(call.record.started)));
+  }
+  return *time;
+}
+
+// It does not repeat the key: that may be a secret in the wrong field.
+tl::unexpected<S3Error> unknown_key() {
+  return refuse(S3Code::kInvalidAccessKeyId, "the access key is not known");
+}
+
+tl::unexpected<S3Error> wrong_signature() {
+  return refuse(S3Code::kSignatureDoesNotMatch,
+                "the signature does not match the request; check the secret key");
+}
+
+tl::unexpected<S3Error> expired_url() {
+  return refuse(S3Code::kAccessDenied, "Request has expired");  // Clients look for these words.
+}
+
+}  // namespace farcache::api

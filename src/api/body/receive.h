@@ -1,0 +1,47 @@
+#pragma once
+
+#include <functional>
+
+#include "api/body/declaration.h"
+#include "api/call.h"
+#include "api/xml.h"
+
+namespace farcache::api {
+
+struct BodyLimit {
+  std::uint64_t size;
+  S3Code code;
+
+  [[nodiscard]] Outcome<> check(std::uint64_t actual) const;
+};
+
+// The digests of bytes that have been received or copied.
+struct Summary {
+  std::string md5;  // In hex.
+  Checksum checksum;
+};
+
+using Sink = std::function<Task<Result<>>(Bytes)>;
+
+// Passes the body to `sink` without its framing. The bytes are good only if it succeeds: by then
+// they have matched their size and every digest and signature that came with them.
+Task<Outcome<Summary>> receive_body(Call& call, const Declaration& declared, BodyLimit limit,
+                                    const Sink& sink);
+
+struct XmlBody {
+  XmlNode root;
+  std::string text;  // If it is empty, so is the root.
+  Budget::Lease text_lease;
+  Budget::Lease root_lease;
+};
+
+struct XmlRules {
+  std::string_view root;
+  std::size_t max_size;
+  bool may_be_empty = false;
+  bool checksum_is_of_body = true;  // That of CompleteMultipartUpload is the object's.
+};
+
+Task<Outcome<XmlBody>> receive_xml(Call& call, const XmlRules& rules);
+
+}  // namespace farcache::api

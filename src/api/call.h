@@ -1,0 +1,75 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "api/error.h"
+#include "api/http/exchange.h"
+#include "api/shared.h"
+#include "api/xml.h"
+#include "sigv4/uri.h"
+
+namespace farcache::api {
+
+// One S3 request on its way from the headers to the response.
+struct Call {
+  Call(Shared& service, http::Exchange& its_exchange);
+
+  // Fills in the path, bucket, key and query.
+  Outcome<> parse_target();
+
+  // Headers include those that a presigned URL carries as parameters.
+  [[nodiscard]] std::optional<std::string_view> header(std::string_view name) const;
+  [[nodiscard]] std::vector<http::Header> all_headers() const;
+  [[nodiscard]] std::optional<std::string_view> parameter(std::string_view name) const {
+    return sigv4::find_value(query, name);
+  }
+
+  // The bucket's record, from the catalog.
+  Task<Outcome<catalog::Bucket>> find_bucket();
+  // The record of the object that the call names, without its bytes.
+  Task<Result<store::OpenObject>> find_object();
+
+  void add_header(std::string_view name, std::string_view value) {
+    exchange.add_header(name, value);
+  }
+  void add_etag(std::string_view unquoted);
+  void begin(int status, std::uint64_t content_length);
+  // These always succeed: that the client has gone is no failure of the operation.
+  Task<Outcome<>> reply(int status, std::uint64_t length_for_head = 0);
+  Task<Outcome<>> reply(XmlWriter& xml) { return reply_xml(xml.finish(), 200); }
+  Task<Outcome<>> reply_xml(std::string text, int status);
+  Task<> reply(const S3Error& error);
+
+  Shared& shared;
+  store::Store& store;
+  http::Exchange& exchange;
+  const http::Request& request;
+
+  std::string path;  // Decoded.
+  std::string bucket;
+  std::string key;
+  bool virtual_host = false;
+  sigv4::Pairs query;
+  sigv4::Pairs parameter_headers;
+
+  struct Signature {
+    std::shared_ptr<const sigv4::SigningKey> key;
+    std::string timestamp;
+    std::string_view hex;
+  };
+  std::shared_ptr<const AccessKey> caller;
+  std::optional<Signature> signature;
+
+  sigv4::Pairs lasting_headers;  // Sent with an error too.
+  std::array<char, 16> id{};
+  Instant arrived;
+  RequestRecord record;
+};
+
+// A count such as max-keys, capped at `most`, which is also the default.
+Outcome<int> parse_count(std::string_view name, std::optional<std::string_view> text, int most);
+Outcome<int> parse_part_number(std::optional<std::string_view> text);
+
+}  // namespace farcache::api

@@ -1,0 +1,106 @@
+#include "api/body/receive.h"
+#include "api/limits.h"
+#include "api/operations/operations.h"
+
+namespace farcache::api {
+namespace {
+
+constexpr const char* kLocationSetting = "location";
+// S3 treats its first region differently, and clients rely on that.
+constexpr std::string_view kFirstRegion = "us-east-1";
+
+// The location is only a label that is reported back: the backends decide where the bytes go.
+Outcome<catalog::TextMap> settings_of(const XmlNode& configuration) {
+  constexpr std::size_t kMaxLocationSize = 64;
+  catalog::TextMap settings;
+  for (const XmlNode& child : configuration.children) {
+    if (child.name != "LocationConstraint") {
+      return refuse(S3Code::kNotImplemented, "a bucket cannot be made with " + quote(child.name));
+    }
+    const std::string_view location = trim(child.text);
+    if (location.size() > kMaxLocationSize || sigv4::encode_component(location) != location) {
+      return refuse(S3Code::kInvalidLocationConstraint, quote(location) + " is no region's name");
+    }
+    if (!location.empty()) settings[kLocationSetting] = location;
+  }
+  return settings;
+}
+
+std::string_view region_of(const Call& call, const catalog::Bucket& bucket) {
+  const auto location = bucket.settings.find(kLocationSetting);
+  return location == bucket.settings.end() ? call.shared.options.region : location->second;
+}
+
+}  // namespace
+
+Task<Outcome<>> list_buckets(Call& call) {
+  const auto max_buckets = call.parameter("max-buckets");
+  FC_CO_ASSIGN(const int limit, parse_count("max-buckets", max_buckets, kMaxBucketPageSize));
+  const std::string_view prefix = call.parameter("prefix").value_or("");
+  const std::string_view after = call.parameter("continuation-token").value_or("");
+  const auto region = call.parameter("bucket-region");
+  if (limit == 0 || !is_utf8(prefix)) {
+    co_return refuse(S3Code::kInvalidArgument, "max-buckets starts at 1, and a prefix is UTF-8");
+  }
+  FC_CO_ASSIGN(std::vector<catalog::Bucket> buckets, co_await call.store.list_buckets());
+  std::erase_if(buckets, [&](const catalog::Bucket& bucket) {
+    return !may_use(*call.caller, bucket.name) || !bucket.name.starts_with(prefix) ||
+           bucket.name <= after || (region && region != region_of(call, bucket));
+  });
+  // A client that asks for no pages does not look for a token.
+  const bool truncated = max_buckets && std::ssize(buckets) > limit;
+  if (truncated) buckets.resize(limit);
+
+  XmlWriter xml("ListAllMyBucketsResult");
+  xml.owner().open("Buckets");
+  for (const catalog::Bucket& bucket : buckets) {
+    xml.open("Bucket").text("Name", bucket.name).time("CreationDate", bucket.created);
+    xml.text("BucketRegion", region_of(call, bucket)).close();
+  }
+  xml.close();
+  if (truncated) xml.text("ContinuationToken", buckets.back().name);
+  if (!prefix.empty()) xml.text("Prefix", prefix);
+  co_return co_await call.reply(xml);
+}
+
+Task<Outcome<>> create_bucket(Call& call) {
+  const XmlRules rules{
+      .root = "CreateBucketConfiguration", .max_size = kMaxSettingsXmlSize, .may_be_empty = true};
+  FC_CO_ASSIGN(const XmlBody body, co_await receive_xml(call, rules));
+  FC_CO_ASSIGN(const catalog::TextMap settings, settings_of(body.root));
+  const Result<> created = co_await call.store.create_bucket(call.bucket, settings);
+  if (!created.is(Code::kBucketExists) || call.shared.options.region != kFirstRegion) {
+    FC_CO_TRY(created);
+  }
+  call.shared.seen_buckets.add(call.bucket);
+  call.add_header("Location", '/' + call.bucket);
+  co_return co_await call.reply(200);
+}
+
+Task<Outcome<>> head_bucket(Call& call) {
+  FC_CO_ASSIGN(const catalog::Bucket bucket, co_await call.find_bucket());
+  call.add_header("x-amz-bucket-region", region_of(call, bucket));
+  co_return co_await call.reply(200);
+}
+
+Task<Outcome<>> delete_bucket(Call& call) {
+  FC_CO_TRY(co_await call.store.delete_bucket(call.bucket));
+  call.shared.seen_buckets.remove(call.bucket);
+  co_return co_await call.reply(204);
+}
+
+Task<Outcome<>> get_bucket_location(Call& call) {
+  FC_CO_ASSIGN(const catalog::Bucket bucket, co_await call.find_bucket());
+  XmlWriter xml("LocationConstraint");
+  if (region_of(call, bucket) != kFirstRegion) xml.content(region_of(call, bucket));
+  co_return co_await call.reply(xml);
+}
+
+// With no status, it says that versioning was never turned on.
+Task<Outcome<>> get_bucket_versioning(Call& call) {
+  FC_CO_TRY(co_await call.find_bucket());
+  XmlWriter xml("VersioningConfiguration");
+  co_return co_await call.reply(xml);
+}
+
+}  // namespace farcache::api

@@ -1,0 +1,191 @@
+#include <fmt/core.h>
+
+#include "api/attributes.h"
+#include "api/body/base64.h"
+#include "api/body/digester.h"
+#include "api/conditions.h"
+#include "api/limits.h"
+#include "api/names.h"
+#include "api/operations/operations.h"
+#include "api/operations/staging.h"
+#include "api/range.h"
+#include "base/split.h"
+
+namespace farcache::api {
+namespace {
+
+struct CopySource {
+  std::string bucket;
+  std::string key;
+};
+
+Outcome<CopySource> permitted_source(const Call& call) {
+  const std::string_view header = *call.header("x-amz-copy-source");
+  const std::size_t version_at = header.rfind("?versionId=");
+  if (version_at != std::string_view::npos) {
+    FC_TRY(check_version(header.substr(header.find('=', version_at) + 1)));
+  }
+  const std::string path = sigv4::decode_path(header.substr(0, version_at)).value_or("");
+  std::string_view key = std::string_view(path).substr(path.starts_with('/') ? 1 : 0);
+  const std::string_view bucket = take_until(key, '/');
+  if (!is_bucket_name(bucket) || key.empty()) {
+    return refuse(S3Code::kInvalidArgument,
+                  "x-amz-copy-source must be a URL-encoded BUCKET/KEY, not " + quote(header));
+  }
+  FC_TRY(check_key(key));
+  if (!may_use(*call.caller, bucket)) {
+    return refuse(S3Code::kAccessDenied, "this key may not read the bucket " + quote(bucket));
+  }
+  return CopySource{std::string(bucket), std::string(key)};
+}
+
+Task<Outcome<store::OpenObject>> open_source(Call& call, const CopySource& source,
+                                             const store::RangeChooser& choose) {
+  FC_CO_ASSIGN(store::OpenObject open,
+               co_await call.store.open_object(source.bucket, source.key, choose));
+  if (judge_read(call, *open.object, "x-amz-copy-source-") != Verdict::kProceed) {
+    co_return precondition_failed();
+  }
+  co_return open;
+}
+
+// Reads what was opened, and passes it on to `writer` if there is one.
+Task<Outcome<Summary>> pump(Call& call, const store::OpenObject& open, const Algorithm* algorithm,
+                            store::BlobWriter* writer) {
+  Digester digester(call.shared.runtime);
+  digester.compute(kMd5);
+  if (algorithm != nullptr) digester.compute(*algorithm);
+  while (open.reader) {
+    FC_CO_ASSIGN(const std::vector<Bytes> pieces, co_await open.reader->next());
+    if (pieces.empty()) break;
+    for (const Bytes& piece : pieces) {
+      const Block block{.bytes = piece};
+      co_await digester.add(block);
+      if (writer != nullptr) FC_CO_TRY(co_await writer->append(piece));
+    }
+  }
+  const Digester::Digests digests = co_await digester.finish();
+  Summary summary{.md5 = to_hex(digests.at(&kMd5))};
+  if (algorithm != nullptr) summary.checksum = {algorithm, to_base64(digests.at(algorithm))};
+  co_return summary;
+}
+
+// What a copy does not take from its source.
+struct CopyChanges {
+  std::optional<catalog::TextMap> headers;
+  std::optional<catalog::TextMap> tags;
+  const Algorithm* algorithm = nullptr;
+
+  [[nodiscard]] bool need_the_bytes_of(const catalog::Object& source) const {
+    return algorithm != nullptr && algorithm != checksum_of(source.attributes).algorithm;
+  }
+};
+
+Outcome<bool> is_replaced(const Call& call, std::string_view directive) {
+  const std::string_view value = call.header(directive).value_or("COPY");
+  if (value == "COPY" || value == "REPLACE") return value == "REPLACE";
+  return refuse(S3Code::kInvalidArgument,
+                fmt::format("{} must be COPY or REPLACE, not {}", directive, quote(value)));
+}
+
+Outcome<CopyChanges> requested_changes(const Call& call) {
+  CopyChanges changes;
+  FC_ASSIGN(const bool new_headers, is_replaced(call, "x-amz-metadata-directive"));
+  FC_ASSIGN(const bool new_tags, is_replaced(call, "x-amz-tagging-directive"));
+  if (new_headers) {
+    FC_ASSIGN(changes.headers, headers_to_store(call));
+  }
+  if (new_tags) {
+    FC_ASSIGN(changes.tags, tags_to_store(call));
+  }
+  FC_ASSIGN(changes.algorithm, named_algorithm(call, "x-amz-checksum-algorithm"));
+  return changes;
+}
+
+// The copy shares the source's blobs, so no chunk moves.
+Task<Outcome<catalog::Object>> commit_copy(Call& call, const CopySource& source,
+                                           const CopyChanges& changes, bool onto_itself) {
+  FC_CO_ASSIGN(catalog::Condition condition, co_await write_condition(call));
+  const store::RangeChooser choose = [&changes](const catalog::Object& object) {
+    const bool read = object.size > 0 && changes.need_the_bytes_of(object);
+    return read ? std::optional(ByteRange{0, object.size}) : std::nullopt;
+  };
+  FC_CO_ASSIGN(const store::OpenObject open, co_await open_source(call, source, choose));
+
+  catalog::Object copy = *open.object;
+  if (changes.need_the_bytes_of(copy)) {
+    FC_CO_ASSIGN(const Summary summary, co_await pump(call, open, changes.algorithm, nullptr));
+    set_checksum(copy.attributes, summary.checksum, kFullObject);
+    for (catalog::Part& part : copy.parts) part.checksum.clear();
+  }
+  // Otherwise a change of metadata could put old bytes back over a newer write.
+  if (onto_itself) condition.sequence = copy.sequence;
+  copy.bucket = call.bucket;
+  copy.key = call.key;
+  copy.modified = call.shared.runtime.wall_time();
+  if (changes.headers) copy.attributes.headers = *changes.headers;
+  if (changes.tags) copy.attributes.tags = *changes.tags;
+  copy.attributes.headers.erase(kUploadIdEntry);
+  const std::vector<catalog::Repair> none;
+  FC_CO_TRY(co_await call.store.put_object(copy, condition, none));
+  co_return copy;
+}
+
+Outcome<ByteRange> range_to_copy(const Call& call, const catalog::Object& source) {
+  ByteRange range{0, source.size};
+  if (const auto header = call.header("x-amz-copy-source-range")) {
+    FC_ASSIGN(range, resolve_copy_range(*header, source.size));
+  }
+  if (range.length <= kMaxUploadSize) return range;
+  return refuse(S3Code::kEntityTooLarge, "a part has at most " + format_size(kMaxUploadSize));
+}
+
+}  // namespace
+
+Task<Outcome<>> copy_object(Call& call) {
+  FC_CO_ASSIGN(const CopySource source, permitted_source(call));
+  FC_CO_ASSIGN(const CopyChanges changes, requested_changes(call));
+  if (call.header("x-amz-copy-source-range")) {
+    co_return refuse(S3Code::kInvalidArgument, "only UploadPartCopy can copy a range");
+  }
+  const bool onto_itself = source.bucket == call.bucket && source.key == call.key;
+  if (onto_itself && !changes.headers && !changes.tags && changes.algorithm == nullptr &&
+      !call.header("x-amz-storage-class")) {
+    co_return refuse(S3Code::kInvalidRequest,
+                     "a copy of an object onto itself must change its metadata, tags or checksum");
+  }
+  const auto attempt = [&] { return commit_copy(call, source, changes, onto_itself); };
+  FC_CO_ASSIGN(const catalog::Object copy, co_await retry_on_conflict(attempt));
+
+  call.record.object_size = copy.size;
+  XmlWriter xml("CopyObjectResult");
+  xml.time("LastModified", copy.modified).etag(copy.etag);
+  add_checksum(xml, checksum_of(copy.attributes), copy.attributes.checksum_type);
+  co_return co_await call.reply(xml);
+}
+
+Task<Outcome<>> upload_part_copy(Call& call) {
+  FC_CO_ASSIGN(const int number, parse_part_number(call.parameter("partNumber")));
+  FC_CO_ASSIGN(const CopySource source, permitted_source(call));
+  FC_CO_ASSIGN(const catalog::Upload upload, co_await find_upload(call));
+  const store::RangeChooser choose = [&call](const catalog::Object& object) {
+    const Outcome<ByteRange> chosen = range_to_copy(call, object);
+    return chosen && chosen->length > 0 ? std::optional(*chosen) : std::nullopt;
+  };
+  FC_CO_ASSIGN(const store::OpenObject open, co_await open_source(call, source, choose));
+  FC_CO_ASSIGN(const ByteRange range, range_to_copy(call, *open.object));
+
+  std::unique_ptr<store::BlobWriter> writer = call.store.new_blob(range.length);
+  const Algorithm* const algorithm = checksum_of(upload.attributes).algorithm;
+  FC_CO_ASSIGN(const Summary summary, co_await pump(call, open, algorithm, writer.get()));
+  FC_CO_ASSIGN(const StagedPart staged,
+               co_await stage_part(call, std::move(writer), summary, number));
+  FC_CO_TRY(co_await call.store.put_part(upload.id, staged.part, staged.degraded));
+
+  XmlWriter xml("CopyPartResult");
+  xml.time("LastModified", staged.part.modified).etag(staged.part.etag);
+  add_checksum(xml, staged.checksum);
+  co_return co_await call.reply(xml);
+}
+
+}  // namespace farcache::api

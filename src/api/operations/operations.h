@@ -1,0 +1,49 @@
+#pragma once
+
+#include "api/routes.h"
+
+// S3's operations, by the file that holds them. The call has been authenticated and authorised, and
+// its names are valid.
+namespace farcache::api {
+
+// acl.cpp, for buckets and objects alike
+Operation get_acl, put_acl;
+// buckets.cpp
+Operation list_buckets, create_bucket, head_bucket, delete_bucket, get_bucket_location,
+    get_bucket_versioning;
+// complete.cpp
+Operation complete_upload;
+// copy.cpp
+Operation copy_object, upload_part_copy;
+// cors.cpp. Browsers sign no preflight request, and read errors only if those have the headers too.
+Operation get_bucket_cors, put_bucket_cors, delete_bucket_cors, answer_preflight;
+Task<> add_cors_headers(Call& call);
+// delete.cpp
+Operation delete_object, delete_objects;
+// get.cpp, where get_object serves HEAD too
+Operation get_object, get_object_attributes;
+// listing.cpp
+Operation list_objects, list_object_versions, list_uploads;
+// multipart.cpp
+Operation create_upload, abort_upload, list_parts;
+Task<Result<catalog::Upload>> find_upload(Call& call);
+void describe_upload(const catalog::Upload& upload, XmlWriter& xml);
+// put.cpp
+Operation put_object, upload_part;
+// tagging.cpp
+Operation get_object_tagging, put_object_tagging, delete_object_tagging;
+
+// Runs a read, change and commit of an object again while other writes come between its steps.
+template <typename Attempt>
+auto retry_on_conflict(const Attempt& attempt) -> decltype(attempt()) {
+  constexpr int kMaxAttempts = 16;
+  for (int count = 1;; ++count) {
+    auto outcome = co_await attempt();
+    if (outcome || outcome.error().code != S3Code::kConditionalRequestConflict ||
+        count == kMaxAttempts) {
+      co_return outcome;
+    }
+  }
+}
+
+}  // namespace farcache::api

@@ -1,0 +1,155 @@
+#include "api/routes.h"
+
+#include <fmt/core.h>
+
+#include "api/auth/authenticate.h"
+#include "api/operations/operations.h"
+
+namespace farcache::api {
+namespace {
+
+using enum Route::Level;
+
+// The first that fits is taken.
+constexpr auto kRoutes = std::to_array<Route>({
+    {kObject, "GET", "", "GetObject", get_object},
+    {kObject, "HEAD", "", "HeadObject", get_object},
+    {kObject, "PUT", "", "CopyObject", copy_object, "x-amz-copy-source"},
+    {kObject, "PUT", "", "PutObject", put_object},
+    {kObject, "DELETE", "", "DeleteObject", delete_object},
+    {kObject, "GET", "attributes", "GetObjectAttributes", get_object_attributes},
+    {kObject, "GET", "acl", "GetObjectAcl", get_acl},
+    {kObject, "PUT", "acl", "PutObjectAcl", put_acl},
+    {kObject, "GET", "tagging", "GetObjectTagging", get_object_tagging},
+    {kObject, "PUT", "tagging", "PutObjectTagging", put_object_tagging},
+    {kObject, "DELETE", "tagging", "DeleteObjectTagging", delete_object_tagging},
+    {kObject, "POST", "uploads", "CreateMultipartUpload", create_upload},
+    {kObject, "PUT", "uploadId", "UploadPartCopy", upload_part_copy, "x-amz-copy-source"},
+    {kObject, "PUT", "uploadId", "UploadPart", upload_part},
+    {kObject, "GET", "uploadId", "ListParts", list_parts},
+    {kObject, "POST", "uploadId", "CompleteMultipartUpload", complete_upload},
+    {kObject, "DELETE", "uploadId", "AbortMultipartUpload", abort_upload},
+    {kBucket, "GET", "", "ListObjects", list_objects},
+    {kBucket, "HEAD", "", "HeadBucket", head_bucket},
+    {kBucket, "PUT", "", "CreateBucket", create_bucket},
+    {kBucket, "DELETE", "", "DeleteBucket", delete_bucket},
+    {kBucket, "GET", "versions", "ListObjectVersions", list_object_versions},
+    {kBucket, "GET", "uploads", "ListMultipartUploads", list_uploads},
+    {kBucket, "POST", "delete", "DeleteObjects", delete_objects},
+    {kBucket, "GET", "location", "GetBucketLocation", get_bucket_location},
+    {kBucket, "GET", "versioning", "GetBucketVersioning", get_bucket_versioning},
+    {kBucket, "GET", "acl", "GetBucketAcl", get_acl},
+    {kBucket, "PUT", "acl", "PutBucketAcl", put_acl},
+    {kBucket, "GET", "cors", "GetBucketCors", get_bucket_cors},
+    {kBucket, "PUT", "cors", "PutBucketCors", put_bucket_cors},
+    {kBucket, "DELETE", "cors", "DeleteBucketCors", delete_bucket_cors},
+    {kService, "GET", "", "ListBuckets", list_buckets},
+});
+
+// clang-format off
+constexpr auto kSubresources = std::to_array<std::string_view>({
+    "abac", "accelerate", "acl", "analytics", "attributes", "cors", "delete", "encryption",
+    "intelligent-tiering", "inventory", "legal-hold", "lifecycle", "location", "logging",
+    "metadataConfiguration", "metadataTable", "metrics", "notification", "object-lock",
+    "ownershipControls", "policy", "policyStatus", "publicAccessBlock", "renameObject",
+    "replication", "requestPayment", "restore", "retention", "select", "session", "tagging",
+    "torrent", "uploadId", "uploads", "versioning", "versions", "website"});
+// clang-format on
+static_assert(std::ranges::is_sorted(kSubresources));
+
+// S3 keeps gaining subresources, so a write takes no parameter that is not known to be harmless.
+bool suits_a_write(const Route& route, std::string_view name) {
+  const std::string lower = to_lower(name);
+  return name == route.subresource || name == "x-id" || is_signing_parameter(name) ||
+         lower.starts_with("x-amz-") || lower == "content-type" || lower == "content-md5" ||
+         (name == "partNumber" && route.subresource == "uploadId" && route.method == "PUT") ||
+         (name == "versionId" && route.level == kObject);
+}
+
+auto not_served(const Call& call, std::string_view parameter) {
+  const std::string what = parameter.empty() ? "" : " with the parameter " + quote(parameter);
+  return refuse(S3Code::kNotImplemented,
+                fmt::format("farcache does not serve this {}{}", call.request.method, what));
+}
+
+struct Feature {
+  std::string_view header_prefix;
+  std::string_view name;
+  std::array<std::string_view, 2> harmless_values{};
+};
+
+constexpr auto kMissingFeatures = std::to_array<Feature>({
+    {"x-amz-acl", "ACLs other than private", {"private", "bucket-owner-full-control"}},
+    {"x-amz-grant-", "ACLs other than private"},
+    {"x-amz-server-side-encryption", "server-side encryption"},
+    {"x-amz-copy-source-server-side-encryption", "server-side encryption"},
+    {"x-amz-object-lock-", "object locks"},
+    {"x-amz-bucket-object-lock-enabled", "object locks", {"false"}},
+    {"x-amz-storage-class", "storage classes other than STANDARD", {"standard"}},
+    {"x-amz-website-redirect-location", "website redirects"},
+    {"x-amz-write-offset-bytes", "appending"},
+    {"x-amz-if-match-", "conditions on size or time"},
+    {"x-amz-mfa", "multi-factor authentication"},
+    {"x-amz-expected-bucket-owner", "other owners", {kOwnerId}},
+    {"x-amz-source-expected-bucket-owner", "other owners", {kOwnerId}},
+    {"x-amz-checksum-md5", "this checksum"},
+    {"x-amz-checksum-sha512", "this checksum"},
+    {"x-amz-checksum-xxhash", "this checksum"},
+});
+
+Outcome<> check_feature(std::string_view name, std::string_view value) {
+  if (!name.starts_with("x-amz-") || value.empty()) return accepted();
+  for (const Feature& feature : kMissingFeatures) {
+    if (name.starts_with(feature.header_prefix) &&
+        std::ranges::count(feature.harmless_values, to_lower(value)) == 0) {
+      return refuse(S3Code::kNotImplemented,
+                    fmt::format("farcache does not implement {} ({})", feature.name, quote(name)));
+    }
+  }
+  return accepted();
+}
+
+}  // namespace
+
+bool is_subresource(std::string_view name) {
+  return !name.starts_with('X') && std::ranges::binary_search(kSubresources, name);
+}
+
+Outcome<const Route*> find_route(const Call& call) {
+  Route::Level level = call.bucket.empty() ? kService : kBucket;
+  if (!call.key.empty()) level = kObject;
+  std::string_view subresource;
+  for (const auto& parameter : call.query) {
+    if (!is_subresource(parameter.first)) continue;
+    if (!subresource.empty()) return not_served(call, parameter.first);
+    subresource = parameter.first;
+  }
+
+  const std::string_view method = call.request.method;
+  const auto* const route = std::ranges::find_if(kRoutes, [&](const Route& candidate) {
+    return candidate.level == level && candidate.method == method &&
+           candidate.subresource == subresource &&
+           (candidate.header.empty() || call.header(candidate.header));
+  });
+  if (route == kRoutes.end()) {
+    // A POST to a bucket is S3's upload from a form.
+    if (!subresource.empty() || (method == "POST" && level == kBucket)) {
+      return not_served(call, subresource);
+    }
+    return refuse(S3Code::kMethodNotAllowed, "S3 has no " + quote(method) + " of this resource");
+  }
+  if (route->writes()) {
+    for (const auto& parameter : call.query) {
+      if (!suits_a_write(*route, parameter.first)) return not_served(call, parameter.first);
+    }
+  }
+  return route;
+}
+
+Outcome<> check_features(const Call& call) {
+  for (const auto& [name, value] : call.request.headers) FC_TRY(check_feature(name, value));
+  for (const auto& [name, value] : call.parameter_headers) FC_TRY(check_feature(name, value));
+  return accepted();
+}
+
+}  // namespace farcache::api
