@@ -12,7 +12,7 @@ namespace farcache::lab {
 namespace {
 
 constexpr std::size_t kMostBackends = 1000;
-constexpr std::size_t kMostSites = 200;
+constexpr std::size_t kMostSites = 100;
 constexpr std::array<std::string_view, 5> kBackendColumns = {"backend", "name", "region", "from",
                                                              ""};
 constexpr std::array<std::string_view, 1> kZoneColumns = {"zone"};

@@ -4,6 +4,7 @@
 #include <cstring>
 #include <limits>
 
+#include <boost/unordered/unordered_flat_map.hpp>
 #include <fmt/format.h>
 
 #include "base/text.h"
@@ -137,7 +138,15 @@ class AccessLog final : public InputTrace {
       const bool done = status.starts_with('2') || status == "-";
       if (!done || (!read && !replaces_object(operation))) continue;
       FC_TRY(convert(*fields, read, record));
-      return true;
+      if (read) {
+        sizes_read_[record.key] = *record.size_bytes;
+        return true;
+      }
+      if (const auto ended = sizes_read_.find(record.key); ended != sizes_read_.end()) {
+        record.size_bytes = ended->second;
+        sizes_read_.erase(ended);
+        return true;
+      }
     }
   }
 
@@ -159,6 +168,8 @@ class AccessLog final : public InputTrace {
     record.size_bytes = *size_bytes;
     return ok();
   }
+
+  boost::unordered_flat_map<std::uint64_t, std::uint64_t> sizes_read_;
 };
 
 }  // namespace

@@ -13,7 +13,8 @@ struct TraceRecord {
   std::uint64_t key = 0;  // A hash of the object's name.
   std::optional<std::uint64_t> size_bytes;
   std::optional<double> time_s;
-  bool is_write = false;  // The object was replaced or deleted. Only access logs have these.
+  // An object that was read, at this size, has been replaced or deleted. Only in access logs.
+  bool is_write = false;
 };
 
 // A stream of requests.

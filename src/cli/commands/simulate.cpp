@@ -1,0 +1,227 @@
+#include <unistd.h>
+
+#include "base/split.h"
+#include "cli/parsers.h"
+#include "lab/input/matrix_file.h"
+#include "lab/report/page.h"
+#include "lab/report/results.h"
+#include "lab/sim/simulator.h"
+#include "lab/sim/workload.h"
+#include "store/options.h"
+
+namespace farcache::cli {
+namespace {
+
+// Parses each item of a comma-separated list with parser_for(item), and appends it.
+template <typename Item, typename ParserFor>
+Flags::Parser list_into(std::vector<Item>& target, ParserFor parser_for) {
+  return [&target, parser_for](const std::string& text) -> Result<> {
+    constexpr std::size_t kMostItems = 100;
+    const std::vector<std::string_view> items = split_list(text);
+    if (items.empty() || items.size() > kMostItems) {
+      return fail(Code::kInvalid, fmt::format("the list must have 1 to {} items", kMostItems));
+    }
+    for (const std::string_view item : items) {
+      FC_TRY(parser_for(target.emplace_back())(std::string(item)));
+    }
+    return ok();
+  };
+}
+
+Flags::Parser policy_into(std::string& target) {
+  std::vector<std::pair<std::string, std::string>> choices;
+  for (const std::string& name : lab::simulated_policies()) choices.emplace_back(name, name);
+  return choice_into(target, std::move(choices));
+}
+
+template <typename Target>
+Flags::Parser count_into(Target& target, std::uint64_t least) {
+  constexpr std::uint64_t kMostCount = 100'000'000'000;
+  return number_into(target, least, kMostCount);
+}
+
+// "1,000" is more likely a thousand than the two sizes 1 and 000.
+Flags::Parser refusing_thousands(Flags::Parser parse) {
+  return [parse = std::move(parse)](const std::string& text) -> Result<> {
+    if (text.find(",00") == std::string::npos) return parse(text);
+    return fail(Code::kInvalid, "commas part the sizes of a list; write 1000, not 1,000");
+  };
+}
+
+void draw_replay_progress(std::uint64_t requests, std::optional<double> share) {
+  constexpr int kWidth = 30;
+  const std::string done(static_cast<std::size_t>(std::min(share.value_or(0), 1.0) * kWidth), '#');
+  fmt::print(stderr, "\r{}{} requests", share ? fmt::format("[{:<{}}] ", done, kWidth) : "",
+             requests);
+}
+
+class SimulateCommand final : public Command {
+ public:
+  void declare(Flags& flags) override {
+    declare_workload(flags);
+    declare_caches(flags);
+    declare_deployment(flags);
+    declare_conditions(flags);
+    flags.option("--seed", "N", number_into(scenario_.seed, std::uint64_t{0}, ~std::uint64_t{0}),
+                 "For the workload, placement and jitter (default 1)");
+    flags.option("--html", "FILE", text_into(html_), "Also plot latency against cache size");
+    flags.toggle("--json", json_, "Print JSON");
+  }
+
+  Result<Outcome> run() override {
+    FC_ASSIGN(const std::vector<lab::CacheChoice> caches, cache_choices());
+    FC_TRY(complete_scenario());
+    FC_ASSIGN(const std::unique_ptr<lab::Trace> trace, open_workload());
+    const bool terminal = isatty(STDERR_FILENO) == 1;
+    const auto results =
+        lab::simulate(scenario_, *trace, caches, terminal ? draw_replay_progress : nullptr);
+    if (terminal) fmt::print(stderr, "\r\x1b[K");
+    FC_TRY(results);
+    const std::string json = lab::measurements_json(*results, scenario_.chunk_bytes);
+    fmt::print("{}", json_ ? json : lab::measurements_table(*results));
+    if (html_) FC_TRY(lab::write_report(*html_, lab::render_page(lab::Page::kSimulation, json)));
+    return Outcome::kDone;
+  }
+
+ private:
+  void declare_workload(Flags& flags) {
+    using enum lab::TraceFormat;
+    flags.option("--trace", "FILE", text_into(trace_),
+                 "Requests to replay, plain, gzip or zstd; - for standard input");
+    flags.option("--format", "NAME",
+                 choice_into(format_, {{"csv", kCsv},
+                                       {"text", kText},
+                                       {"keys", kKeys},
+                                       {"oracle-general", kOracleGeneral},
+                                       {"s3-log", kS3Log}}),
+                 "csv, text, keys, oracle-general or s3-log (default: from the contents)");
+    flags.toggle("--ignore-sizes", scenario_.ignore_sizes, "Take every object for one full stripe");
+    flags.option("--zipf", "S", number_into(zipf_, 0.0, 10.0),
+                 "Generate requests with this Zipf exponent; 0 is uniform");
+    flags.option("--objects", "M", count_into(objects_, 1), "Objects to generate requests for");
+    flags.option("--requests", "N", count_into(requests_, 1), "Requests to generate");
+    flags.option("--shift-every", "N", count_into(shift_every_, 1),
+                 "Make other objects the popular ones every N requests");
+    flags.option("--rate", "N", number_into(scenario_.requests_per_s, 1e-3, 1e9),
+                 "Requests a second where there are no times; only agar cares (default 100)");
+    flags.option("--warmup", "N", count_into(scenario_.warmup_requests, 0),
+                 "Leave the first N requests out of the results (default 0)");
+  }
+
+  void declare_caches(Flags& flags) {
+    const auto chunks = [](std::uint64_t& item) { return count_into(item, 0); };
+    flags.option("--cache-chunks", "C,...", refusing_thousands(list_into(cache_chunks_, chunks)),
+                 "Cache sizes in chunks");
+    flags.option("--cache-size", "BYTES,...",
+                 refusing_thousands(
+                     list_into(cache_bytes_, [](std::uint64_t& item) { return size_into(item); })),
+                 "Cache sizes such as 512MiB,2GiB");
+    flags.option("--policy", "NAME,...", list_into(policies_, policy_into),
+                 fmt::format("Of {} (default: all)", fmt::join(lab::simulated_policies(), ", ")));
+  }
+
+  void declare_deployment(Flags& flags) {
+    using policy::PlacementMode;
+    using policy::ReadMode;
+    flags.option("--topology", "paper|FILE", text_into(topology_),
+                 "The paper's (default), or a CSV of ms from each backend to each site");
+    flags.option("--site", "NAME,...", list_into(scenario_.sites, text_into<std::string>),
+                 "The sites that read (default: all)");
+    flags.option(
+        "--read", "MODE",
+        choice_into(scenario_.read, {{"fastest", ReadMode::kFastest}, {"data", ReadMode::kData}}),
+        "fastest (default), or data as in the paper");
+    flags.option("--placement", "MODE",
+                 choice_into(scenario_.placement,
+                             {{"spread", PlacementMode::kSpread}, {"near", PlacementMode::kNear}}),
+                 "spread (default) or near");
+    flags.option("--data", "K", number_into(scenario_.data_chunks, 1, policy::kMaxDataChunks),
+                 "Data chunks a stripe (default 6)");
+    flags.option("--parity", "R", number_into(scenario_.parity_chunks, 0, policy::kMaxParityChunks),
+                 "Parity chunks a stripe (default 3)");
+    flags.option("--chunk-size", "BYTES",
+                 size_into(scenario_.chunk_bytes, store::kMinChunkSize, store::kMaxChunkSize),
+                 "Of a full chunk (default 1MiB)");
+    flags.option("--small-object", "BYTES",
+                 size_into(scenario_.small_object_bytes, 0, store::kMaxChunkSize),
+                 "Store objects up to this size as R+1 copies (default: none)");
+  }
+
+  void declare_conditions(Flags& flags) {
+    flags.option("--decode-ms", "MS", number_into(scenario_.decode_ms, 0.0, 1e6),
+                 "Added to a read that uses parity (default 1.5)");
+    flags.option("--jitter", "SIGMA", number_into(scenario_.jitter, 0.0, 2.0),
+                 "Log-normal spread of each fetch; 0.1 is about 10% (default 0)");
+    flags.option("--fail", "BACKEND,...", list_into(scenario_.failed, text_into<std::string>),
+                 "Backends or zones that are down throughout");
+    flags.option("--slow", "BACKEND,...", list_into(scenario_.slowed, text_into<std::string>),
+                 "Backends or zones whose latency shifts during the run");
+    flags.option("--slow-by", "FACTOR", number_into(slow_by_, 0.01, 1000.0),
+                 "What their latency is multiplied by (default 4)");
+    flags.option("--slow-at", "N", count_into(slow_at_, 0),
+                 "After how many requests (default: half of --requests)");
+  }
+
+  Result<std::vector<lab::CacheChoice>> cache_choices() {
+    if (cache_chunks_.empty() == cache_bytes_.empty()) {
+      return fail(Code::kInvalid, "give either --cache-chunks or --cache-size");
+    }
+    for (const std::uint64_t chunks : cache_chunks_) {
+      cache_bytes_.push_back(chunks * scenario_.chunk_bytes);
+    }
+    if (policies_.empty()) policies_ = lab::simulated_policies();
+    std::vector<lab::CacheChoice> caches;
+    for (const std::uint64_t bytes : cache_bytes_) {
+      for (const std::string& name : policies_) caches.push_back({name, bytes});
+    }
+    return caches;
+  }
+
+  Result<> complete_scenario() {
+    if (topology_ != "paper") {
+      FC_ASSIGN(scenario_.topology, lab::read_matrix_file(topology_));
+    }
+    if (scenario_.slowed.empty() && (slow_by_ || slow_at_)) {
+      return fail(Code::kInvalid, "--slow-by and --slow-at need --slow");
+    }
+    if (!scenario_.slowed.empty() && !slow_at_ && trace_) {
+      return fail(Code::kInvalid, "--slow needs --slow-at, since a trace's length is not known");
+    }
+    scenario_.slowed_by = slow_by_.value_or(scenario_.slowed_by);
+    scenario_.slowed_from_request = slow_at_.value_or(requests_.value_or(0) / 2);
+    return ok();
+  }
+
+  Result<std::unique_ptr<lab::Trace>> open_workload() {
+    if (trace_ && !zipf_ && !objects_ && !requests_ && !shift_every_) {
+      return lab::open_trace(*trace_, format_);
+    }
+    if (!trace_ && zipf_ && objects_ && requests_) {
+      return lab::generate(
+          {*zipf_, *objects_, *requests_, shift_every_.value_or(0), scenario_.seed});
+    }
+    return fail(Code::kInvalid, "give either --trace FILE, or --zipf S --objects M --requests N");
+  }
+
+  lab::Scenario scenario_;
+  std::optional<std::string> trace_;
+  lab::TraceFormat format_ = lab::TraceFormat::kDetect;
+  std::optional<double> zipf_;
+  std::optional<std::uint64_t> objects_;
+  std::optional<std::uint64_t> requests_;
+  std::optional<std::uint64_t> shift_every_;
+  std::vector<std::uint64_t> cache_chunks_;
+  std::vector<std::uint64_t> cache_bytes_;
+  std::vector<std::string> policies_;
+  std::string topology_ = "paper";
+  std::optional<double> slow_by_;
+  std::optional<std::uint64_t> slow_at_;
+  std::optional<std::string> html_;
+  bool json_ = false;
+};
+
+const Registration<SimulateCommand> kSimulate(
+    "simulate", "Compare cache policies on a trace or a Zipf workload");
+
+}  // namespace
+}  // namespace farcache::cli

@@ -1,0 +1,53 @@
+#include "lab/report/page.h"
+
+#include <cerrno>
+#include <fstream>
+
+#include <fmt/core.h>
+
+#include "admin/embedded.h"
+#include "base/text.h"
+
+namespace farcache::embedded {
+std::string_view report_css();
+std::string_view report_widgets_js();
+std::string_view simulation_js();
+std::string_view reproduction_js();
+}  // namespace farcache::embedded
+
+namespace farcache::lab {
+
+std::string render_page(Page page, std::string_view results_json) {
+  // In JSON a "<" can only be inside a string, where it must not end the script element.
+  std::string data;
+  for (const char c : results_json) data += c == '<' ? "\\u003c" : std::string_view(&c, 1);
+  const bool simulation = page == Page::kSimulation;
+  return fmt::format(R"(<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>farcache: {}</title>
+<style>{}</style>
+<main></main>
+<noscript>This page needs JavaScript to draw its results.</noscript>
+<script type="application/json" id="results">{}</script>
+<script>{}</script>
+<script>{}{}</script>
+</html>
+)",
+                     simulation ? "latency against cache size" : "the paper, reproduced",
+                     embedded::report_css(), data, embedded::chart_js(),
+                     embedded::report_widgets_js(),
+                     simulation ? embedded::simulation_js() : embedded::reproduction_js());
+}
+
+Result<> write_report(const std::filesystem::path& path, std::string_view contents) {
+  std::ofstream file(path, std::ios::binary);
+  file << contents;
+  file.close();
+  if (file) return ok();
+  return fail(Code::kInvalid, fmt::format("cannot write {}: {}", quote(path.string()),
+                                          std::generic_category().message(errno)));
+}
+
+}  // namespace farcache::lab

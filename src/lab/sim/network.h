@@ -1,0 +1,77 @@
+#pragma once
+
+#include "base/result.h"
+#include "lab/sim/scenario.h"
+
+namespace farcache::lab {
+
+// A trace's record, with everything settled that is the same for all caches.
+struct Event {
+  std::uint64_t object = 0;  // Differs between two sizes of one key.
+  std::uint64_t size_bytes = 0;
+  double time_s = 0;
+  std::uint32_t layout = 0;
+  bool is_write = false;
+  bool slowed = false;
+  bool measured = true;
+};
+
+// Where objects lie and how far that is from each site. An object takes one of a fixed number of
+// placements by its key, so nothing is kept for each object.
+class Network {
+ public:
+  struct View {
+    policy::StripeLatencies stripe;
+    std::span<const float> curve;
+  };
+
+  // Refuses unknown names, too few backends, and failures that would lose data.
+  static Result<Network> build(const Scenario& scenario);
+
+  [[nodiscard]] const std::vector<std::string>& sites() const { return sites_; }
+  [[nodiscard]] std::uint32_t layout_of(std::uint64_t key, std::uint64_t size_bytes) const;
+  [[nodiscard]] int data_chunks(std::uint32_t layout) const {
+    return layout < kLayouts ? scenario_->data_chunks : 1;
+  }
+  [[nodiscard]] View view(std::size_t site, std::uint32_t layout, bool slowed) const {
+    const int data = data_chunks(layout);
+    const auto row = std::span(tables_[2 * site + (slowed ? 1 : 0)]).subspan(layout * row_size());
+    return {{data, row.subspan(data + 1, data + scenario_->parity_chunks), decode_ms(data)},
+            row.first(data + 1)};
+  }
+
+  // Cuts an object as the gateway does, and calls visit(item, chunk_bytes) for each stripe.
+  template <typename Visit>
+  void for_each_stripe(const Event& event, Visit visit) const {
+    const int data = data_chunks(event.layout);
+    const std::uint64_t chunk_bytes =
+        event.layout < kLayouts ? scenario_->chunk_bytes : event.size_bytes;
+    policy::ItemId item = event.object;
+    std::uint64_t left = event.size_bytes;
+    for (; left >= data * chunk_bytes; left -= data * chunk_bytes) visit(item++, chunk_bytes);
+    if (left > 0) visit(item, divide_up(left, data));
+  }
+
+ private:
+  // Placements of coded objects; those of small objects follow.
+  static constexpr std::uint32_t kLayouts = 4096;
+
+  explicit Network(const Scenario& scenario) : scenario_(&scenario) {}
+
+  [[nodiscard]] std::size_t row_size() const {
+    return 2 * scenario_->data_chunks + 1 + scenario_->parity_chunks;
+  }
+  [[nodiscard]] float decode_ms(int data_chunks) const {
+    return data_chunks > 1 ? static_cast<float>(scenario_->decode_ms) : 0;
+  }
+  [[nodiscard]] std::vector<std::vector<int>> place() const;
+  void add_table(const std::vector<std::vector<int>>& layouts, std::span<const float> backend_ms);
+
+  const Scenario* scenario_;
+  std::vector<std::string> sites_;
+  // For each site, before and after the slowdown: a row for each layout, of its curve and then its
+  // chunks' latencies.
+  std::vector<std::vector<float>> tables_;
+};
+
+}  // namespace farcache::lab
