@@ -1,0 +1,41 @@
+"""Load from `farcache bench`, and far-away buckets from `farcache emulate`."""
+
+import contextlib
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from harness.gateway import Settings
+from harness.process import BINARY, Daemon, farcache_json
+
+
+def bench(endpoint: str, env: dict[str, str] | None = None, **flags: object) -> Any:
+    """The JSON of bench(url, size="4KiB", keep=True). Keys other than the harness's go in `env`."""
+    words: list[object] = []
+    for name, value in flags.items():
+        words += [f"--{name.replace('_', '-')}"] + ([] if value is True else [value])
+    return farcache_json("bench", "--endpoint", endpoint, *words, env=env, timeout_s=1200)
+
+
+@contextlib.contextmanager
+def emulated(
+    folder: Path, latencies_ms: dict[str, list[float]] | None = None
+) -> Iterator[dict[str, list[Settings]]]:
+    """Gives each site's backends: the paper's, or one for each of a site's `latencies_ms`."""
+    folder.mkdir(parents=True, exist_ok=True)
+    topology: object = "paper"
+    if latencies_ms:
+        rows = [["backend", *latencies_ms]]
+        rows += [[f"b{i}", *map(str, row)] for i, row in enumerate(zip(*latencies_ms.values()))]
+        topology = matrix = folder / "topology.csv"
+        matrix.write_text("".join(",".join(row) + "\n" for row in rows))
+    out = folder / "sites"
+    command = [BINARY, "emulate", "--out", out, "--topology", topology, "--capacity", "8GiB"]
+    emulator = Daemon(command, folder / "emulate.log")
+    emulator.launch()
+    try:
+        emulator.wait_for(lambda: "Emulating" in emulator.log(), "the emulator")
+        yield {path.stem: tomllib.loads(path.read_text())["backends"] for path in out.iterdir()}
+    finally:
+        emulator.stop()
