@@ -1,1 +1,1 @@
-farcache_library(backend PUBLIC farcache_base)
+farcache_library(backend PUBLIC farcache_base PRIVATE farcache_sigv4 CURL::libcurl pugixml::pugixml)

@@ -38,6 +38,8 @@ class Backend {
   // at the end.
   virtual Task<Result<std::vector<Entry>>> list(std::string prefix, std::string after,
                                                 std::size_t limit) = 0;
+  // Whether it keeps, and bills for, the files that were removed.
+  virtual Task<Result<bool>> versioned() { co_return false; }
   // Ends the calls in flight as soon as it can. They and all later ones fail with kUnavailable.
   virtual void close() = 0;
 };

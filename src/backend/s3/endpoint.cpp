@@ -1,0 +1,52 @@
+#include "backend/s3/endpoint.h"
+
+#include <curl/curl.h>
+
+#include "base/split.h"
+
+namespace farcache::backend {
+namespace {
+
+// Empty if the URL has no such part.
+std::string url_part(CURLU* url, CURLUPart part, unsigned flags = 0) {
+  char* text = nullptr;
+  curl_url_get(url, part, &text, flags);
+  const std::unique_ptr<char, decltype(&curl_free)> owner(text, curl_free);
+  return text != nullptr ? text : "";
+}
+
+}  // namespace
+
+Result<Endpoint> parse_endpoint(const std::string& url, Addressing addressing) {
+  // Such a URL is not repeated in the message, since it may hold a secret.
+  if (url.find_first_of("@?#") != std::string::npos) {
+    return fail(Code::kInvalid, "a backend's URL may have no user, password, query or fragment");
+  }
+  const std::unique_ptr<CURLU, decltype(&curl_url_cleanup)> parsed(curl_url(), curl_url_cleanup);
+  if (const CURLUcode status = curl_url_set(parsed.get(), CURLUPART_URL, url.c_str(), 0)) {
+    return fail(Code::kInvalid, quote(url) + " is not a URL: " + curl_url_strerror(status));
+  }
+  Endpoint endpoint{url_part(parsed.get(), CURLUPART_SCHEME),
+                    url_part(parsed.get(), CURLUPART_HOST)};
+  const std::string port = url_part(parsed.get(), CURLUPART_PORT, CURLU_NO_DEFAULT_PORT);
+  if (!port.empty()) endpoint.host += ":" + port;
+
+  const std::string path = url_part(parsed.get(), CURLUPART_PATH, CURLU_URLDECODE);
+  if (path.empty())
+    return fail(Code::kInvalid, quote(url) + " has a control character in its path");
+  for (const std::string_view segment : split_list(path, '/')) {
+    if (addressing == Addressing::kPath && endpoint.bucket_path.empty()) {
+      endpoint.bucket_path.append("/").append(segment);
+    } else {
+      endpoint.key_prefix.append(segment).append("/");
+    }
+  }
+  if (addressing == Addressing::kPath && endpoint.bucket_path.empty()) {
+    return fail(Code::kInvalid, quote(url) +
+                                    " names no bucket: add it to the path, or if the host names"
+                                    " it, set addressing = \"virtual-host\"");
+  }
+  return endpoint;
+}
+
+}  // namespace farcache::backend
