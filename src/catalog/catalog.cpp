@@ -34,6 +34,7 @@ class SqlCatalog final : public Catalog {
 
 Result<std::unique_ptr<sql::Driver>> driver_for(const std::string& url) {
   if (is_sqlite_url(url)) return sqlite_driver(url, SqliteUse::kServe);
+  if (is_postgres_url(url)) return postgres_driver(url);
   // The text is not repeated, since it may hold a password.
   return fail(Code::kInvalid, "a catalog's URL starts with sqlite: or postgresql://");
 }

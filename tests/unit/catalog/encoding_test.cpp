@@ -1,0 +1,100 @@
+#include "catalog/encoding.h"
+
+#include <random>
+
+#include "unit/catalog/fixture.h"
+
+namespace farcache::catalog {
+namespace {
+
+Object pinned_object() {
+  Blob blob = new_blob();
+  blob.id = *Id::parse("000102030405060708090a0b0c0d0e0f");
+  Object object = object_of("k", blob);
+  object.attributes = {{{"h", "1"}}, {{"t", "2"}}, "A", "T", "C"};
+  return object;
+}
+
+// Stores written by earlier releases hold these very bytes.
+TEST(Encoding, IsPinned) {
+  const Object object = pinned_object();
+  const std::string shape =
+      "000102030405060708090a0b0c0d0e0f"
+      "b817"
+      "02"
+      "01"
+      "8008";
+  const std::string part = "01" + shape +
+                           "027065"
+                           "027063"
+                           "07";
+  const std::string attributes =
+      "0101680131"
+      "0101740132"
+      "0141"
+      "0154"
+      "0143";
+  EXPECT_EQ(to_hex(encode(object)),
+            "016f"
+            "0162"
+            "016b"
+            "09"
+            "0165"
+            "b817"
+            "00" +
+                attributes + "01" + part);
+  EXPECT_EQ(to_hex(encode(object.parts[0])), "0170" + part);
+  EXPECT_EQ(to_hex(encode(object.parts[0].blob)), "016c" + shape + "06010203ac020001");
+  EXPECT_EQ(to_hex(encode(Bucket{"b", 0, at(300), {{"s", "v"}}})), "01620162ac020101730176");
+  EXPECT_EQ(to_hex(encode(Upload{"u", "b", "k", at(1), object.attributes})),
+            "017501750162016b01" + attributes);
+  EXPECT_EQ(subject_of("b", "k").hex(), "710800c9e207017de17bae08517e6f4b");
+}
+
+TEST(Encoding, ANewerVersionOrAnotherSubjectIsRefused) {
+  Record record = record_of(pinned_object());
+  record.subject = subject_of("b", "other");
+  EXPECT_EQ(code_of(decode_record(record)), Code::kCorrupt);
+  record.body[0] = 2;
+  EXPECT_EQ(code_of(decode_record(record)), Code::kUnsupported);
+  EXPECT_THAT(message_of(decode_record(record)), HasSubstr("version 2"));
+}
+
+TEST(Encoding, OnlyTheExactLengthDecodes) {
+  const std::string body = encode(pinned_object());
+  for (std::size_t size = 0; size < body.size(); ++size) {
+    EXPECT_EQ(code_of(decode<Object>(body.substr(0, size))), Code::kCorrupt);
+  }
+  EXPECT_EQ(code_of(decode<Object>(body + '\0')), Code::kCorrupt);
+}
+
+TEST(Encoding, ACodingOutOfBoundsIsCorrupt) {
+  const std::vector<Blob> wrong{{{}, 1, 0, 1, 1024},
+                                {{}, 1, 60, 5, 1024},
+                                {{}, 1, 2, 1, 0},
+                                {{}, 1, 2, 1, 1U << 30},
+                                {{}, std::uint64_t{1} << 32, 1, 1, 1},
+                                {{}, ~std::uint64_t{0}, 32, 1, 1U << 26}};
+  for (const Blob& blob : wrong) {
+    EXPECT_EQ(code_of(decode<Object>(encode(object_of("k", blob)))), Code::kCorrupt);
+  }
+}
+
+TEST(Encoding, WhateverDecodesFromDamagedBytesIsSound) {
+  std::mt19937 random(1);
+  const std::string body = encode(pinned_object());
+  int decoded = 0;
+  for (int round = 0; round < 20'000; ++round) {
+    std::string damaged = body;
+    damaged.replace(random() % body.size(), random() % 3, random() % 4,
+                    static_cast<char>(random()));
+    if (const Result<Object> object = decode<Object>(damaged)) {
+      ASSERT_EQ(must(decode<Object>(encode(*object))), *object);
+      ++decoded;
+    }
+  }
+  EXPECT_GT(decoded, 100);
+}
+
+}  // namespace
+}  // namespace farcache::catalog
