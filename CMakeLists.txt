@@ -18,6 +18,8 @@ foreach(folder IN LISTS FARCACHE_FOLDERS)
   endif()
 endforeach()
 
+include(cmake/Install.cmake)
+
 if(FARCACHE_TESTS)
   enable_testing()
   add_subdirectory(tests)

@@ -4,8 +4,8 @@
 #include <array>
 #include <cctype>
 #include <ctime>
-#include <system_error>
 
+#include "base/descriptor.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "sigv4/uri.h"
@@ -90,9 +90,8 @@ Result<> AccessLog::open(const std::filesystem::path& path) {
   if (!path.empty()) {
     std::FILE* opened = std::fopen(path.c_str(), "ae");
     if (opened == nullptr) {
-      return fail(Code::kInvalid,
-                  fmt::format("cannot open the access_log {}: {}", quote(path.string()),
-                              std::generic_category().message(errno)));
+      return fail(Code::kInvalid, fmt::format("cannot open the access_log {}: {}",
+                                              quote(path.string()), errno_text()));
     }
     std::setvbuf(opened, nullptr, _IONBF, 0);
     file.reset(opened, [](std::FILE* closing) { std::fclose(closing); });
@@ -129,8 +128,7 @@ void AccessLog::write_until(const std::stop_token& stop) {
     if (failing) std::fputc('\n', file.get());
     const std::size_t written = std::fwrite(lines.data(), 1, lines.size(), file.get());
     if (written < lines.size() && !failing) {
-      log::error("cannot write the access log",
-                 {{"cause", std::generic_category().message(errno)}});
+      log::error("cannot write the access log", {{"cause", errno_text()}});
     }
     failing = written < lines.size();
     lost_lines_ += std::ranges::count(std::string_view(lines).substr(written), '\n');

@@ -8,9 +8,12 @@ foreach(folder IN LISTS FARCACHE_FOLDERS)
   endif()
 endforeach()
 target_link_libraries(farcache_cli PUBLIC nlohmann_json::nlohmann_json PkgConfig::toml CLI11::CLI11)
+set_source_files_properties(main.cpp reference/manual.cpp
+  PROPERTIES COMPILE_DEFINITIONS FARCACHE_VERSION="${PROJECT_VERSION}")
+farcache_embed(farcache_cli config_template config/template.toml)
+farcache_embed(farcache_cli manual_template reference/manual.roff)
 
 add_executable(farcache main.cpp)
-target_compile_definitions(farcache PRIVATE FARCACHE_VERSION="${PROJECT_VERSION}")
 target_link_libraries(farcache farcache_cli)
 set_target_properties(farcache PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 target_link_options(farcache PRIVATE -Wl,--warn-unresolved-symbols)

@@ -1,39 +1,36 @@
 #include "cli/deployment.h"
 
 #include "base/log.h"
+#include "cli/config/url.h"
 
 namespace farcache::cli {
-namespace {
 
-Result<bool> may_hold_chunks(catalog::Cluster& cluster, const std::string& backend) {
-  FC_ASSIGN(const bool used, cluster.ever_used());
-  FC_ASSIGN(const auto known, cluster.register_backends({}));
-  return used && known.contains(backend);
-}
-
-Result<store::NamedBackend> open_named(Runtime& runtime, catalog::Cluster& cluster,
-                                       BackendConfig config, CreateDirectories create) {
-  config.options.create_directory = create == CreateDirectories::kAll;
-  if (create == CreateDirectories::kNew) {
-    FC_ASSIGN(const bool old, may_hold_chunks(cluster, config.info.name));
-    config.options.create_directory = !old;
+Result<std::unique_ptr<catalog::Catalog>> open_catalog(Config& config, CreateDirectories create) {
+  const auto file = path_in_url(config.catalog_url, "sqlite:");
+  if (std::error_code error; file && create != CreateDirectories::kNone) {
+    // Opening the catalog reports a failure.
+    std::filesystem::create_directories(std::filesystem::path(*file).parent_path(), error);
   }
-  FC_ASSIGN(auto opened, open_backend(runtime, config));
-  return store::NamedBackend{std::move(config.info), std::move(opened)};
+  FC_ASSIGN(auto catalog, catalog::open_catalog(config.catalog_url));
+  FC_ASSIGN(const bool used, catalog->cluster().ever_used());
+  FC_ASSIGN(const auto known, catalog->cluster().register_backends({}));
+  for (BackendConfig& backend : config.backends) {
+    const bool is_new = !used || !known.contains(backend.info.name);
+    backend.options.create_directory =
+        create == CreateDirectories::kAll || (create == CreateDirectories::kNew && is_new);
+  }
+  return catalog;
 }
-
-}  // namespace
 
 Result<std::unique_ptr<Deployment>> Deployment::open(Config config, CreateDirectories create) {
-  auto deployment = std::make_unique<Deployment>(std::move(config));
-  const Config& settings = deployment->config_;
-  FC_ASSIGN(auto catalog, catalog::open_catalog(settings.catalog_url));
+  FC_ASSIGN(auto catalog, open_catalog(config, create));
+  auto deployment = std::make_unique<Deployment>(config);
   std::vector<store::NamedBackend> backends;
-  for (const BackendConfig& backend : settings.backends) {
-    FC_ASSIGN(backends.emplace_back(),
-              open_named(deployment->runtime_, catalog->cluster(), backend, create));
+  for (const BackendConfig& backend : config.backends) {
+    FC_ASSIGN(auto opened, open_backend(deployment->runtime_, backend));
+    backends.push_back({backend.info, std::move(opened)});
   }
-  FC_ASSIGN(deployment->store_, store::Store::open(deployment->runtime_, settings.store,
+  FC_ASSIGN(deployment->store_, store::Store::open(deployment->runtime_, config.store,
                                                    std::move(catalog), std::move(backends)));
   return deployment;
 }

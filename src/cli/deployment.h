@@ -16,6 +16,9 @@ enum class CreateDirectories {
   kAll,
 };
 
+// Opens the catalog, and from it sets `create_directory` for each of the configuration's backends.
+Result<std::unique_ptr<catalog::Catalog>> open_catalog(Config& config, CreateDirectories create);
+
 // The threads and the opened store of one configuration, ended in the right order.
 class Deployment {
  public:

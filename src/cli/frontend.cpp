@@ -105,12 +105,9 @@ Result<> Frontend::reload(const Config& config) {
 }
 
 std::string Frontend::s3_url() const {
-  return (config().tls ? "https://" : "http://") +
-         Address{config().listen.host, s3_server_->port()}.text();
+  return (config().tls ? "https://" : "http://") + s3_address().text();
 }
 
-std::string Frontend::admin_url() const {
-  return "http://" + Address{config().admin_listen.host, admin_server_->port()}.text();
-}
+std::string Frontend::admin_url() const { return "http://" + admin_address().text(); }
 
 }  // namespace farcache::cli

@@ -22,6 +22,11 @@ class Frontend {
   Result<> reopen_access_log() { return monitor_.access_log().open(access_log_); }
 
   [[nodiscard]] const Config& config() const { return deployment_->config(); }  // As it started.
+  // With the ports that were bound.
+  [[nodiscard]] Address s3_address() const { return {config().listen.host, s3_server_->port()}; }
+  [[nodiscard]] Address admin_address() const {
+    return {config().admin_listen.host, admin_server_->port()};
+  }
   [[nodiscard]] std::string s3_url() const;
   [[nodiscard]] std::string admin_url() const;
 

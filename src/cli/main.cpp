@@ -7,6 +7,7 @@
 #include <sys/resource.h>
 
 #include "cli/command.h"
+#include "cli/parsers.h"
 
 namespace farcache::cli {
 namespace {
@@ -48,6 +49,14 @@ int exit_status(const Result<Outcome>& outcome) {
   return outcome.is(Code::kInvalid) ? kExitWrongUsage : kExitFailed;
 }
 
+// CLI11 would only call it an unexpected argument.
+Result<> check_command(const std::string& word) {
+  std::vector<std::string> names;
+  for (const CommandEntry& entry : commands()) names.push_back(entry.name);
+  FC_TRY(find_choice(word, names));
+  return ok();
+}
+
 // Each client and each fetch in flight is a socket, and the usual soft limit is 1024.
 void raise_open_file_limit() {
   rlimit limit{};
@@ -62,6 +71,10 @@ int run_program(int argc, char** argv) {
   app.require_subcommand(0, 1);
 
   std::ranges::sort(commands(), {}, &CommandEntry::name);
+  if (argc > 1 && argv[1][0] != '-') {
+    if (const Result<> known = check_command(argv[1]); !known)
+      return exit_status(fail(known.error()));
+  }
   std::vector<std::pair<CLI::App*, std::unique_ptr<Command>>> declared;
   for (const CommandEntry& entry : commands()) {
     auto& [parser, command] =

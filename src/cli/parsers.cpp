@@ -12,13 +12,6 @@ Flags::Parser rate_into(std::uint64_t& target) {
   };
 }
 
-Flags::Parser address_into(Address& target) {
-  return [&target](const std::string& text) -> Result<> {
-    FC_ASSIGN(target, parse_address(text));
-    return ok();
-  };
-}
-
 Result<std::size_t> find_choice(const std::string& text, const std::vector<std::string>& names) {
   const auto found = std::ranges::find(names, to_lower(trim(text)));
   if (found != names.end()) return static_cast<std::size_t>(found - names.begin());

@@ -84,7 +84,14 @@ Flags::Parser duration_into(Target& target, Duration least, Duration most) {
 
 // Bytes a second: a size, with or without "/s".
 Flags::Parser rate_into(std::uint64_t& target);
-Flags::Parser address_into(Address& target);
+
+template <typename Target>
+Flags::Parser address_into(Target& target) {
+  return [&target](const std::string& text) -> Result<> {
+    FC_ASSIGN(target, parse_address(text));
+    return ok();
+  };
+}
 
 // The position of `text` among `names`, in any case. The error suggests the nearest.
 Result<std::size_t> find_choice(const std::string& text, const std::vector<std::string>& names);

@@ -1,10 +1,10 @@
 #include "cli/config/config.h"
 
 #include <algorithm>
-#include <system_error>
 
 #include <unistd.h>
 
+#include "base/descriptor.h"
 #include "cli/config/tables.h"
 #include "cli/parsers.h"
 
@@ -50,7 +50,7 @@ Flags::Parser word_into(std::string& target) {
 void read_existing_file(Section& section, const std::string& name, std::filesystem::path& target) {
   section.path(name, target);
   if (!target.empty() && access(target.c_str(), R_OK) != 0) {
-    const std::string cause = std::generic_category().message(errno);
+    const std::string cause = errno_text();
     // The path is left out, since people paste the key itself here.
     section.refuse(name, fmt::format("{}: cannot read the file that it names: {}", name, cause));
   }

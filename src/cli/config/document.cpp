@@ -1,15 +1,13 @@
 #include "cli/config/document.h"
 
 #include <algorithm>
-#include <fstream>
-#include <system_error>
 
-#include <boost/locale/encoding_utf.hpp>
 #include <fmt/core.h>
 #include <toml++/toml.h>
 
 #include "base/text.h"
 #include "base/units.h"
+#include "lab/input/input.h"
 
 namespace farcache::cli {
 namespace {
@@ -19,27 +17,6 @@ constexpr std::size_t kMaxFileBytes = kMiB;
 constexpr std::size_t kMaxLineBytes = 16 * kKiB;
 // Deeper than any setting, so what is cut off is refused anyway.
 constexpr int kMaxDepth = 8;
-
-std::string from_utf16(std::string_view bytes, bool big_endian) {
-  std::u16string units;
-  for (std::size_t i = 0; i + 1 < bytes.size(); i += 2) {
-    const auto high = static_cast<unsigned char>(bytes[big_endian ? i : i + 1]);
-    const auto low = static_cast<unsigned char>(bytes[big_endian ? i + 1 : i]);
-    units.push_back(static_cast<char16_t>(high << 8 | low));
-  }
-  return boost::locale::conv::utf_to_utf<char>(units, boost::locale::conv::stop);
-}
-
-std::string decode_text(std::string bytes) {
-  if (bytes.size() >= 2) {
-    // Without a mark, UTF-16 shows by the zero byte of its first character.
-    const bool big_endian = bytes.starts_with("\xFE\xFF") || bytes[0] == '\0';
-    const bool little_endian = bytes.starts_with("\xFF\xFE") || bytes[1] == '\0';
-    if (big_endian || little_endian) bytes = from_utf16(bytes, big_endian);
-  }
-  while (bytes.starts_with("\xEF\xBB\xBF")) bytes.erase(0, 3);
-  return bytes;
-}
 
 std::vector<std::string_view> split_lines(std::string_view text) {
   std::vector<std::string_view> lines;
@@ -112,20 +89,11 @@ Node convert(const toml::node& source, std::string name, int depth) {
 }  // namespace
 
 Result<std::string> read_text_file(const std::filesystem::path& path) {
-  const auto refuse = [&path](std::string_view cause) {
-    return fail(Code::kInvalid, fmt::format("cannot read {}: {}", quote(path.string()), cause));
-  };
-  std::ifstream file(path, std::ios::binary);
-  std::string bytes(kMaxFileBytes + 1, '\0');
-  if (file) file.read(bytes.data(), static_cast<std::streamsize>(bytes.size()));
-  if (!file.is_open() || file.bad()) return refuse(std::generic_category().message(errno));
-  bytes.resize(file.gcount());
-  if (bytes.size() > kMaxFileBytes) return refuse("it is larger than 1 MiB");
-  try {
-    return decode_text(std::move(bytes));
-  } catch (const boost::locale::conv::conversion_error&) {
-    return refuse("it is neither UTF-8 nor UTF-16 text");
-  }
+  FC_ASSIGN(lab::Input input, lab::Input::open(path));
+  FC_TRY(input.expect_text());
+  FC_ASSIGN(const std::string_view text, input.peek(kMaxFileBytes + 1));
+  if (text.size() > kMaxFileBytes) return input.error("it is larger than 1 MiB");
+  return std::string(text);
 }
 
 Result<Node> read_document(const std::filesystem::path& path) {

@@ -5,6 +5,7 @@
 
 #include <fmt/format.h>
 
+#include "base/descriptor.h"
 #include "base/text.h"
 #include "cli/spelling.h"
 
@@ -16,7 +17,7 @@ const Node* child_of(const Node& table, const std::string& name) {
   return found == table.children.end() ? nullptr : &*found;
 }
 
-// A secret is easily pasted here by mistake, so the error repeats only what looks like a name.
+// A secret is easily pasted here by mistake, so these errors repeat only a variable's usual name.
 Result<std::string> secret_from_environment(const std::string& variable) {
   // NOLINTNEXTLINE(concurrency-mt-unsafe): nothing in the program changes the environment.
   if (const char* value = std::getenv(variable.c_str())) return std::string(trim(value));
@@ -27,6 +28,9 @@ Result<std::string> secret_from_environment(const std::string& variable) {
 }
 
 Result<std::string> secret_from_file(const std::filesystem::path& path) {
+  if (access(path.c_str(), R_OK) != 0) {
+    return fail(Code::kInvalid, "cannot read the file that it names: " + errno_text());
+  }
   FC_ASSIGN(const std::string contents, read_text_file(path));
   return std::string(trim(contents));
 }

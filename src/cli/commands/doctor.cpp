@@ -1,0 +1,109 @@
+#include <algorithm>
+#include <array>
+
+#include <nlohmann/json.hpp>
+
+#include "cli/console.h"
+#include "cli/deployment.h"
+#include "cli/doctor/finding.h"
+
+namespace farcache::cli {
+namespace {
+
+constexpr std::array kFindingLevels{"ok", "warning", "failure"};
+
+// Also decides, as `serve` would, which missing directories may be made.
+Finding check_catalog(Runtime& runtime, Config& config) {
+  const auto examine = [&]() -> Result<Duration> {
+    FC_ASSIGN(const auto catalog, open_catalog(config, CreateDirectories::kNew));
+    const Instant began = runtime.now();
+    FC_TRY(catalog->cluster().ever_used());
+    return runtime.now() - began;
+  };
+  const Result<Duration> took = examine();
+  if (took) {
+    return {.check = "catalog",
+            .subject = "catalog",
+            .message = fmt::format("it answers in {:.1f} ms", to_ms(*took)),
+            .latency_ms = to_ms(*took)};
+  }
+  return {
+      Finding::Level::kFailure, "catalog", "catalog", took.error().message,
+      took.is(Code::kUnsupported)
+          ? "upgrade farcache"
+          : "check url under [catalog]; if the catalog is lost, `farcache recover` rebuilds it"};
+}
+
+Result<Findings> diagnose(Config config, const std::filesystem::path& file) {
+  SystemRuntime runtime;
+  Findings findings{check_catalog(runtime, config)};
+  std::vector<std::unique_ptr<backend::Backend>> backends;
+  std::vector<Task<Findings>> probes;
+  for (const BackendConfig& backend : config.backends) {
+    FC_ASSIGN(backends.emplace_back(), open_backend(runtime, backend));
+    probes.push_back(check_backend(runtime, backend, *backends.back()));
+  }
+  std::vector<Findings> groups = runtime.block_on(all_of(std::move(probes)));
+  groups.push_back(check_layout(config));
+  groups.push_back(check_frontend(runtime, config, file));
+  runtime.stop();
+  for (const Findings& group : groups) findings.insert(findings.end(), group.begin(), group.end());
+  return findings;
+}
+
+void print_findings_json(const Findings& findings, bool healthy) {
+  nlohmann::json json{{"ok", healthy}};
+  for (const Finding& finding : findings) {
+    nlohmann::json& entry = json["findings"].emplace_back();
+    entry["level"] = kFindingLevels.at(static_cast<int>(finding.level));
+    entry["check"] = finding.check;
+    entry["subject"] = finding.subject;
+    entry["message"] = finding.message;
+    if (!finding.remedy.empty()) entry["remedy"] = finding.remedy;
+    if (finding.latency_ms) entry["latency_ms"] = *finding.latency_ms;
+  }
+  fmt::print("{}\n", json.dump(2, ' ', false, nlohmann::json::error_handler_t::replace));
+}
+
+void print_findings(const Findings& findings) {
+  std::vector<Row> rows;
+  for (const Finding& finding : findings) {
+    rows.push_back(
+        {kFindingLevels.at(static_cast<int>(finding.level)), finding.subject, finding.message});
+    if (!finding.remedy.empty()) rows.push_back({"", "", "Remedy: " + finding.remedy});
+  }
+  print_table("lll", rows);
+  fmt::print("\nFailures: {}. Warnings: {}.\n",
+             std::ranges::count(findings, Finding::Level::kFailure, &Finding::level),
+             std::ranges::count(findings, Finding::Level::kWarning, &Finding::level));
+}
+
+class Doctor final : public Command {
+ public:
+  void declare(Flags& flags) override {
+    file_.declare(flags);
+    flags.toggle("--json", json_, "Print JSON");
+  }
+
+  Result<Outcome> run() override {
+    FC_ASSIGN(const Config config, file_.load());
+    FC_ASSIGN(const Findings findings, diagnose(config, file_.path));
+    const bool healthy =
+        std::ranges::count(findings, Finding::Level::kFailure, &Finding::level) == 0;
+    if (json_) {
+      print_findings_json(findings, healthy);
+    } else {
+      print_findings(findings);
+    }
+    return healthy ? Outcome::kDone : Outcome::kFoundDamage;
+  }
+
+ private:
+  ConfigFile file_;
+  bool json_ = false;
+};
+
+const Registration<Doctor> kDoctor("doctor", "Probe the backends and check the set-up");
+
+}  // namespace
+}  // namespace farcache::cli

@@ -1,0 +1,175 @@
+#include <nlohmann/json.hpp>
+
+#include "backend/http_client.h"
+#include "base/system_runtime.h"
+#include "cli/config/config.h"
+#include "cli/console.h"
+#include "cli/parsers.h"
+
+namespace farcache::cli {
+namespace {
+
+using StatusJson = nlohmann::json;
+
+Result<StatusJson> fetch_status(const Config& config) {
+  if (config.admin_listen.port == 0) {
+    return fail(Code::kInvalid,
+                "admin_listen has port 0; give the real one with --admin HOST:PORT");
+  }
+  const std::string url = "http://" + config.admin_listen.reachable().text() + "/status";
+  backend::HttpRequest request{.url = url};
+  if (!config.admin_token.empty()) {
+    request.headers.emplace_back("Authorization", "Bearer " + config.admin_token);
+  }
+  const auto client = backend::make_http_client();
+  const auto response = SystemRuntime().block_on(client->send(request));
+  if (!response) {
+    return fail(Code::kUnavailable,
+                fmt::format("no answer from {} ({}); is `farcache serve` running?", url,
+                            response.error().message));
+  }
+  StatusJson status = StatusJson::parse(response->body.view(), nullptr, false);
+  if (response->status != 200 || !status.contains("backends")) {
+    return fail(Code::kUnavailable, fmt::format("{} answered {} {}", url, response->status,
+                                                quote(trim(response->body.view()))));
+  }
+  return status;
+}
+
+std::string size_at(const StatusJson& json, const char* name) { return format_size(json.at(name)); }
+std::string text_at(const StatusJson& json, const char* name) { return json.at(name); }
+double number_at(const StatusJson& json, const char* name) { return json.at(name); }
+std::string ms_at(const StatusJson& json, const char* name) {
+  const double ms = number_at(json, name);
+  return fmt::format("{:.{}f} ms", ms, ms < 10 ? 1 : 0);
+}
+
+std::string describe_reads(const StatusJson& reads) {
+  if (reads.at("mean_ms").is_null()) return "none";
+  const StatusJson& hits = reads.at("chunk_hit_ratio");
+  return fmt::format("{} a stripe, against about {} with no cache; {:.0f}% of chunks cached",
+                     ms_at(reads, "mean_ms"), ms_at(reads, "uncached_mean_ms"),
+                     hits.is_null() ? 0 : 100 * hits.get<double>());
+}
+
+std::string describe_job(const StatusJson& job, double now) {
+  if (job.at("running")) return fmt::format("running, {:.0f}%", 100 * number_at(job, "progress"));
+  if (job.at("last_finished").is_null()) return "has not run here yet";
+  return fmt::format("{} ago: {}",
+                     format_duration(from_ms(1e3 * (now - number_at(job, "last_finished")))),
+                     text_at(job, "last_result"));
+}
+
+void print_summary(const StatusJson& status) {
+  std::vector<Row> rows{{"Health", text_at(status, "health")}};
+  for (const StatusJson& problem : status.at("problems")) rows.push_back({"", problem});
+  rows.push_back(
+      {"Site",
+       fmt::format("{}, farcache {}, up {}", text_at(status, "site"), text_at(status, "version"),
+                   format_duration(from_ms(1e3 * number_at(status, "uptime_s"))))});
+  const StatusJson& requests = status.at("requests");
+  rows.push_back(
+      {"Requests",
+       fmt::format("{}, of which {} failed here; {} in, {} out", requests.at("total").dump(),
+                   requests.at("server_errors").dump(), size_at(requests, "bytes_received"),
+                   size_at(requests, "bytes_sent"))});
+  rows.push_back({"Reads, last 5 min", describe_reads(status.at("recent_reads"))});
+  rows.push_back({"Reads, since start", describe_reads(status.at("reads"))});
+  const StatusJson& cache = status.at("cache");
+  rows.push_back(
+      {"Cache", fmt::format("{} of {}, policy {}", size_at(cache, "used_bytes"),
+                            size_at(cache, "capacity_bytes"), text_at(cache, "policy"))});
+  if (const StatusJson& what_if = cache.at("what_if"); !what_if.is_null()) {
+    rows.push_back({"", fmt::format("simulated: {} at this size, {} at half, {} at twice",
+                                    ms_at(what_if, "same_ms"), ms_at(what_if, "half_ms"),
+                                    ms_at(what_if, "twice_ms"))});
+  }
+  if (const StatusJson& egress = status.at("egress"); !egress.is_null()) {
+    rows.push_back(
+        {"Egress", fmt::format("${:.2f}; the cache saved about ${:.2f}",
+                               number_at(egress, "spent_usd"), number_at(egress, "saved_usd"))});
+  }
+  const StatusJson& degraded = status.at("degraded");
+  rows.push_back(
+      {"Degraded", degraded.is_null()
+                       ? "unknown: the catalog gave no answer"
+                       : fmt::format("{} stripes in {} objects or parts; {} repaired since start",
+                                     degraded.at("stripes").dump(), degraded.at("objects").dump(),
+                                     status.at("repaired_stripes").dump())});
+  for (const StatusJson& job : status.at("jobs")) {
+    rows.push_back({"Last " + text_at(job, "name"), describe_job(job, status.at("time"))});
+  }
+  print_table("ll", rows);
+}
+
+void print_backends(const StatusJson& backends) {
+  std::vector<Row> rows{{"Backend", "Zone", "Health", "Chunk", "Read", "Written", "Errors", ""}};
+  for (const StatusJson& backend : backends) {
+    const std::string health = text_at(backend, "health");
+    rows.push_back({text_at(backend, "name"), text_at(backend, "zone"),
+                    health + (backend.at("draining") ? ", drained" : ""),
+                    ms_at(backend, "chunk_latency_ms"), size_at(backend, "bytes_read"),
+                    size_at(backend, "bytes_written"), backend.at("errors").dump(),
+                    health == "up" ? "" : text_at(backend, "last_error")});
+  }
+  fmt::print("\n");
+  print_table("lllrrrrl", rows);
+}
+
+// The data chunks of the first stripe by backend, with those in the cache in brackets.
+std::string describe_chunks(const StatusJson& chunks) {
+  std::vector<std::string> names;
+  for (const StatusJson& chunk : chunks) {
+    if (chunk.at("parity")) continue;
+    const std::string backend = chunk.at("backend") == "" ? "missing" : text_at(chunk, "backend");
+    names.push_back(chunk.at("cached") ? "[" + backend + "]" : backend);
+  }
+  return fmt::format("{}", fmt::join(names, " "));
+}
+
+void print_hottest(const StatusJson& hottest) {
+  if (hottest.empty()) return;
+  std::vector<Row> rows{{"Hottest", "Size", "Reads", "Cached", "Data chunks, [cached]"}};
+  for (const StatusJson& object : hottest) {
+    rows.push_back({text_at(object, "bucket") + "/" + text_at(object, "key"),
+                    size_at(object, "size"), fmt::format("{:.0f}", number_at(object, "reads")),
+                    object.at("cached_chunks").dump() + "/" + object.at("data_chunks").dump(),
+                    describe_chunks(object.at("first_stripe"))});
+  }
+  fmt::print("\n");
+  print_table("lrrrl", rows);
+}
+
+class Status final : public Command {
+ public:
+  void declare(Flags& flags) override {
+    file_.declare(flags);
+    flags.option("--admin", "HOST:PORT", address_into(admin_),
+                 "Ask this admin port instead of the configured one");
+    flags.toggle("--json", json_, "Print JSON");
+  }
+
+  Result<Outcome> run() override {
+    FC_ASSIGN(Config config, file_.load());
+    config.admin_listen = admin_.value_or(config.admin_listen);
+    FC_ASSIGN(const StatusJson status, fetch_status(config));
+    if (json_) {
+      fmt::print("{}\n", status.dump(2));
+    } else {
+      print_summary(status);
+      print_backends(status.at("backends"));
+      print_hottest(status.at("hottest"));
+    }
+    return Outcome::kDone;
+  }
+
+ private:
+  ConfigFile file_;
+  std::optional<Address> admin_;
+  bool json_ = false;
+};
+
+const Registration<Status> kStatus("status", "Show what a running gateway is doing");
+
+}  // namespace
+}  // namespace farcache::cli

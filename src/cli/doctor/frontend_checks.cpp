@@ -1,0 +1,72 @@
+#include <algorithm>
+
+#include <fmt/core.h>
+
+#include "cache/remote.h"
+#include "cli/doctor/finding.h"
+
+namespace farcache::cli {
+namespace {
+
+struct SilentHandler final : api::http::Handler {
+  Task<> handle(api::http::Exchange& /*exchange*/) override { co_return; }
+};
+
+// The server itself is the judge, on a port that nobody is told of.
+Finding check_certificate(SystemRuntime& runtime, const api::http::TlsFiles& files) {
+  SilentHandler handler;
+  const auto server = api::http::Server::start(runtime, {.tls = files}, handler);
+  if (!server) {
+    return {Finding::Level::kFailure, "tls", "tls", server.error().message,
+            "give a PEM certificate chain and its PEM key, with no passphrase"};
+  }
+  runtime.block_on((*server)->stop(Duration(0)));
+  return {.check = "tls", .subject = "tls", .message = "the certificate and its key load"};
+}
+
+Finding check_memcached(Runtime& runtime, const std::string& server) {
+  const std::string key = fmt::format("farcache-doctor-{:016x}", runtime.random());
+  Finding finding{Finding::Level::kWarning, "memcached", "memcached " + server,
+                  "it does not return a probe, so its share of the cache always misses",
+                  "start it, or correct its address"};
+  const auto cache = cache::open_memcached({server});
+  if (!cache) return finding;
+  (*cache)->put(key, Bytes::copy_of(key));
+  const bool returned = (*cache)->get({key}, key.size()).at(0).has_value();
+  (*cache)->erase(key, key.size());
+  if (!returned) return finding;
+  return {.check = finding.check, .subject = finding.subject, .message = "it returns a probe"};
+}
+
+bool holds_secret(const Config& config) {
+  return std::ranges::any_of(config.written, [](const auto& setting) {
+    return setting.first.ends_with("secret_key") || setting.first.ends_with("_token");
+  });
+}
+
+}  // namespace
+
+Findings check_frontend(SystemRuntime& runtime, const Config& config,
+                        const std::filesystem::path& file) {
+  namespace fs = std::filesystem;
+  Findings findings;
+  if (config.tls) findings.push_back(check_certificate(runtime, *config.tls));
+  if (!config.tls && !config.listen.is_loopback()) {
+    findings.push_back({Finding::Level::kWarning, "tls", "tls",
+                        "the S3 API is open to the network without encryption",
+                        "add a [tls] table, or put a proxy that ends TLS in front"});
+  }
+  for (const std::string& server : config.store.cache.memcached) {
+    findings.push_back(check_memcached(runtime, server));
+  }
+  const bool is_public =
+      (fs::status(file).permissions() & fs::perms::others_read) != fs::perms::none;
+  if (is_public && holds_secret(config)) {
+    findings.push_back({Finding::Level::kWarning, "permissions", "configuration",
+                        "it holds secrets, and every user can read it",
+                        "chmod 600 " + file.string()});
+  }
+  return findings;
+}
+
+}  // namespace farcache::cli

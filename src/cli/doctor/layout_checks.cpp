@@ -1,0 +1,78 @@
+#include <algorithm>
+#include <map>
+#include <set>
+
+#include <fmt/format.h>
+#include <sys/stat.h>
+
+#include "cli/config/layout.h"
+#include "cli/config/url.h"
+#include "cli/doctor/finding.h"
+
+namespace farcache::cli {
+namespace {
+
+Finding describe_overhead(const store::CodingOptions& coding) {
+  std::string message =
+      fmt::format("{}+{} stores {:.2f} bytes for each byte", coding.data, coding.parity,
+                  static_cast<double>(coding.data + coding.parity) / coding.data);
+  if (coding.small_object > 0) {
+    message += fmt::format(", and {} for objects up to {}", coding.parity + 1,
+                           format_size(coding.small_object));
+  }
+  return {.check = "overhead", .subject = "overhead", .message = message};
+}
+
+Finding describe_loss(const Config& config, const ZoneLoss& loss) {
+  const store::CodingOptions& coding = config.store.coding;
+  Finding finding{
+      .level = Finding::Level::kWarning, .check = "zone", .subject = "zone " + loss.zone};
+  if (!loss.readable) {
+    finding.message =
+        fmt::format("losing it loses data: it may hold {} of a stripe's chunks, and parity is {}",
+                    loss.most_chunks, coding.parity);
+    finding.remedy = layout_remedy(config);
+  } else if (!loss.writable) {
+    const int left = static_cast<int>(config.backends.size()) - loss.backends;
+    finding.message = fmt::format(
+        "data survives its loss, but writes stop: they need {} backends, and {} would be left",
+        write_quorum(coding), left);
+    finding.remedy = fmt::format(
+        "add a backend in a new zone, or accept writes with less to spare: min_chunks = {} under "
+        "[coding]",
+        std::max(left, coding.data));
+  } else {
+    finding.level = Finding::Level::kOk;
+    finding.message = "data survives its loss, and writes go on";
+  }
+  return finding;
+}
+
+// Zones that are apart in name only.
+void find_shared_disks(const Config& config, Findings& findings) {
+  std::map<dev_t, std::set<std::string>> zones_by_device;
+  for (const BackendConfig& backend : config.backends) {
+    const auto path = path_in_url(backend.options.url, "file:");
+    struct stat about{};
+    if (path && stat(path->c_str(), &about) == 0)
+      zones_by_device[about.st_dev].insert(backend.info.zone);
+  }
+  for (const auto& [device, zones] : zones_by_device) {
+    if (zones.size() < 2) continue;
+    findings.push_back({Finding::Level::kWarning, "disks", "disks",
+                        fmt::format("zones {} share one file system, and would fail with it",
+                                    fmt::join(zones, ", ")),
+                        "for data that matters, give each zone its own disk or bucket"});
+  }
+}
+
+}  // namespace
+
+Findings check_layout(const Config& config) {
+  Findings findings{describe_overhead(config.store.coding)};
+  for (const ZoneLoss& loss : zone_losses(config)) findings.push_back(describe_loss(config, loss));
+  find_shared_disks(config, findings);
+  return findings;
+}
+
+}  // namespace farcache::cli
