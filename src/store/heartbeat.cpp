@@ -160,6 +160,13 @@ Task<Result<WallTime>> await_frontends(Context& context, WallTime Heartbeat::* f
   }
 }
 
+Task<Result<bool>> any_frontend_alive(Context& context) {
+  const WallTime asked = context.runtime.wall_time();
+  FC_CO_TRY(co_await await_frontends(context, &Heartbeat::sent, asked, 2 * kHeartbeatInterval));
+  FC_CO_ASSIGN(const std::vector<Heartbeat> beats, co_await read_heartbeats(context));
+  co_return !beats.empty() && beats.back().sent >= asked;
+}
+
 Task<Result<>> prune_heartbeats(Context& context) {
   FC_CO_ASSIGN(const std::vector<Heartbeat> beats, co_await read_heartbeats(context));
   for (const Heartbeat& beat : beats) {

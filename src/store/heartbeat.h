@@ -31,6 +31,9 @@ Task<Result<>> learn_from_cluster(Context& context, bool with_latencies);
 Task<Result<WallTime>> await_frontends(Context& context, WallTime Heartbeat::* field,
                                        WallTime wanted, Duration patience);
 
+// Tells one that runs from one that was killed a moment ago, by waiting for its next heartbeat.
+Task<Result<bool>> any_frontend_alive(Context& context);
+
 // Removes the heartbeats of frontends that have long been dead.
 Task<Result<>> prune_heartbeats(Context& context);
 

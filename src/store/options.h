@@ -47,7 +47,7 @@ struct ReadOptions {
 
 // An interval of zero turns that background job off.
 struct MaintenanceOptions {
-  Duration repair_interval = std::chrono::minutes(1);
+  Duration repair_interval = std::chrono::seconds(15);
   Duration gc_interval = std::chrono::hours(6);
   Duration scrub_interval = std::chrono::days(30);
   Duration gc_grace = std::chrono::hours(1);

@@ -7,6 +7,8 @@
 #include "store/context.h"
 #include "store/heartbeat.h"
 #include "store/lookup.h"
+#include "store/maintenance/background.h"
+#include "store/maintenance/job.h"
 #include "store/prober.h"
 #include "store/records.h"
 
@@ -83,10 +85,12 @@ Store::~Store() = default;
 
 Task<Result<>> Store::start() {
   Context& context = *context_;
+  FC_CO_TRY(co_await check_not_recovering(context));
   co_await start_probing(context, kLongestWarmUp);
   FC_CO_TRY(co_await start_heartbeat(context));
   const Executor executor = co_await this_executor;
   context.tasks.spawn(executor, follow_changes(context));
+  start_background_jobs(context, executor);
   co_return ok();
 }
 

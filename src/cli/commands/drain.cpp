@@ -1,0 +1,31 @@
+#include "cli/maintenance_command.h"
+#include "cli/parsers.h"
+
+namespace farcache::cli {
+namespace {
+
+class Drain final : public MaintenanceCommand {
+ public:
+  Drain() : MaintenanceCommand(CreateDirectories::kNew) {}
+
+ private:
+  void declare_own(Flags& flags) override {
+    flags.option("backend", "NAME", text_into(backend_), "The backend to leave, reachable or not");
+    flags.require("backend");
+    flags.toggle("--cancel", cancel_, "Put the backend back in service");
+  }
+
+  Task<Result<store::Report>> job(Deployment& deployment, store::JobOptions options) override {
+    return (cancel_ ? store::cancel_drain : store::drain)(deployment.store().context(),
+                                                          std::move(options), backend_);
+  }
+
+  std::string backend_;
+  bool cancel_ = false;
+};
+
+const Registration<Drain> kDrain("drain",
+                                 "Move everything off a backend, and keep new writes away from it");
+
+}  // namespace
+}  // namespace farcache::cli

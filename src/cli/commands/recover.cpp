@@ -1,0 +1,32 @@
+#include "cli/maintenance_command.h"
+
+namespace farcache::cli {
+namespace {
+
+class Recover final : public MaintenanceCommand {
+ public:
+  Recover() : MaintenanceCommand(CreateDirectories::kNone) {}
+
+ private:
+  void declare_own(Flags& flags) override {
+    const auto parse_id = [this](const std::string& text) -> Result<> {
+      recovery_.deployment = Id::parse(text);
+      if (recovery_.deployment) return ok();
+      return fail(Code::kInvalid, quote(text) + " is not 32 hexadecimal digits");
+    };
+    flags.option("--deployment", "ID", parse_id, "Which one, if the backends hold several");
+    flags.toggle("--partial", recovery_.partial,
+                 "Go on with more than a zone missing, though changes may be missed");
+  }
+
+  Task<Result<store::Report>> job(Deployment& deployment, store::JobOptions options) override {
+    return store::recover(deployment.store().context(), std::move(options), recovery_);
+  }
+
+  store::RecoverOptions recovery_;
+};
+
+const Registration<Recover> kRecover("recover", "Fill an empty catalog from the backends alone");
+
+}  // namespace
+}  // namespace farcache::cli

@@ -1,0 +1,86 @@
+#include "cli/maintenance_command.h"
+
+#include <nlohmann/json.hpp>
+#include <unistd.h>
+
+#include "cli/parsers.h"
+
+namespace farcache::cli {
+namespace {
+
+// One line that is redrawn on a terminal; elsewhere, a new line now and then.
+class JobProgress {
+ public:
+  explicit JobProgress(Runtime& runtime) : runtime_(runtime), shown_(runtime.now()) {}
+  JobProgress(const JobProgress&) = delete;
+  ~JobProgress() {
+    if (terminal_) std::fputs("\r\x1b[K", stderr);
+  }
+
+  void show(std::string_view phase, double fraction) {
+    const Duration gap = terminal_ ? std::chrono::milliseconds(200) : std::chrono::seconds(5);
+    if (runtime_.now() - shown_ < gap) return;
+    shown_ = runtime_.now();
+    const std::string line = fmt::format("{}: {:.0f}%", phase, 100 * fraction);
+    fmt::print(stderr, "{}", terminal_ ? "\r" + line + "\x1b[K" : line + "\n");
+  }
+
+ private:
+  Runtime& runtime_;
+  const bool terminal_ = isatty(STDERR_FILENO) != 0;
+  Instant shown_;
+};
+
+void print_report_as_json(const store::Report& report, bool dry_run) {
+  nlohmann::ordered_json json{{"ok", report.problem_count == 0}, {"dry_run", dry_run}};
+  for (const auto& [name, value] : report.counts) json[name] = value;
+  json["problem_count"] = report.problem_count;
+  json["problems"] = report.problems;
+  fmt::print("{}\n", json.dump(2, ' ', false, nlohmann::json::error_handler_t::replace));
+}
+
+void print_report_as_text(const store::Report& report, bool dry_run) {
+  if (dry_run) fmt::print("Dry run: nothing was changed.\n");
+  for (auto [name, value] : report.counts) {
+    const std::string shown =
+        name.starts_with("bytes") ? format_size(value) : std::to_string(value);
+    std::ranges::replace(name, '_', ' ');
+    fmt::print("{:<22} {}\n", name, shown);
+  }
+  for (const std::string& problem : report.problems) fmt::print("problem: {}\n", problem);
+  if (report.problem_count > report.problems.size()) {
+    fmt::print("and {} more problems\n", report.problem_count - report.problems.size());
+  }
+  if (report.problem_count == 0) fmt::print("No problems.\n");
+}
+
+}  // namespace
+
+void MaintenanceCommand::declare(Flags& flags) {
+  file_.declare(flags);
+  declare_own(flags);
+  flags.toggle("--dry-run", options_.dry_run, "Report what it would do, and change nothing");
+  flags.option("--rate", "SIZE", rate_into(options_.rate),
+               "Move at most this many bytes a second (default: no limit)");
+  flags.toggle("--json", json_, "Print the report as JSON");
+}
+
+Result<Outcome> MaintenanceCommand::run() {
+  FC_ASSIGN(const auto deployment,
+            Deployment::open(file_, options_.dry_run ? CreateDirectories::kNone : creates_));
+  SystemRuntime& runtime = deployment->runtime();
+  FC_TRY(runtime.block_on(store::prepare_for_jobs(deployment->store().context())));
+
+  std::optional<JobProgress> progress(runtime);
+  store::JobOptions options = options_;
+  options.progress = [&](std::string_view phase, double fraction) {
+    progress->show(phase, fraction);
+  };
+  FC_ASSIGN(const store::Report report, runtime.block_on(job(*deployment, std::move(options))));
+  progress.reset();
+
+  (json_ ? print_report_as_json : print_report_as_text)(report, options_.dry_run);
+  return report.problem_count == 0 ? Outcome::kDone : Outcome::kFoundDamage;
+}
+
+}  // namespace farcache::cli

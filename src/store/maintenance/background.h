@@ -1,0 +1,11 @@
+#pragma once
+
+#include "store/context.h"
+
+namespace farcache::store {
+
+// Runs repair, scrub and gc at their intervals until the store stops. Frontends share the work
+// through the catalog's locks.
+void start_background_jobs(Context& context, const Executor& executor);
+
+}  // namespace farcache::store

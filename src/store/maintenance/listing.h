@@ -1,0 +1,54 @@
+#pragma once
+
+#include <deque>
+
+#include "store/context.h"
+
+namespace farcache::store {
+
+struct ListedFile {
+  std::string name;
+  std::uint64_t size = 0;
+  BackendId backend = kNowhere;
+};
+
+// The files of one blob or subject on all backends, in order of name.
+struct FileGroup {
+  Id id;
+  std::vector<ListedFile> files;
+};
+
+// Lists one folder on every backend at once, in order of id, with a page of each in memory. A
+// backend that fails drops out from there on; it is never taken for empty.
+class MergedListing {
+ public:
+  // With `only`, it lists just that id's files.
+  MergedListing(Context& context, std::string folder_prefix, std::optional<Id> only = std::nullopt);
+
+  // Nothing at the end.
+  Task<std::optional<FileGroup>> next();
+
+  [[nodiscard]] const std::map<BackendId, std::string>& failures() const { return failures_; }
+  // Whether few enough have failed that every record still has a copy in view.
+  [[nodiscard]] Result<> check_sees_every_record() const;
+
+ private:
+  struct Source {
+    Member* member = nullptr;
+    std::deque<std::pair<Id, ListedFile>> page;
+    std::string after;
+    bool exhausted = false;
+  };
+  Task<bool> refill(Source& source);
+
+  Context& context_;
+  const std::string folder_prefix_;
+  const std::string list_prefix_;
+  std::vector<Source> sources_;
+  std::map<BackendId, std::string> failures_;
+};
+
+// The deployments that have files on the backends that answer.
+Task<std::set<Id>> find_deployments(Context& context);
+
+}  // namespace farcache::store

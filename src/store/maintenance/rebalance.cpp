@@ -1,0 +1,48 @@
+#include "store/maintenance/mend.h"
+
+namespace farcache::store {
+namespace {
+
+// Measured latencies wander, so a move for speed must gain at least this share.
+constexpr double kLeastGain = 0.05;
+
+bool worth_moving(const Context& context, const Stripe& stripe, const Locations& goal) {
+  if (std::ranges::count(goal, kNowhere) > 0 ||
+      std::ranges::is_permutation(goal, stripe.locations()))
+    return false;
+  if (context.options.coding.placement != policy::PlacementMode::kNear) return true;
+  const auto now_ms = context.placement.mean_read_ms(stripe.locations(), stripe.data_chunks());
+  const auto goal_ms = context.placement.mean_read_ms(goal, stripe.data_chunks());
+  return now_ms && goal_ms && *goal_ms < *now_ms * (1 - kLeastGain);
+}
+
+}  // namespace
+
+Task<Result<Report>> rebalance(Context& context, JobOptions options) {
+  FC_CO_TRY(co_await check_not_recovering(context));
+  Job job(context, std::move(options), kMendCounts);
+  Mender mender(job);
+  const BlobVisitor visit = [&](const BlobView& view) -> Task<Result<>> {
+    if (!view.live()) co_return ok();
+    for (const Member* member : context.fleet.members()) {
+      if (member->down() && !member->draining) {
+        co_return fail(Code::kUnavailable,
+                       "backend " + member->info.name +
+                           " is down, which would skew the placement; wait for it or drain it");
+      }
+    }
+    const Locations goal = context.placement.for_stripe(
+        view.blob->data_chunks, view.blob->parity_chunks, view.id.leading_bits());
+    for (Stripe stripe{view.blob}; stripe.number < view.blob->stripes(); ++stripe.number) {
+      if (worth_moving(context, stripe, goal)) FC_CO_TRY(co_await mender.add(stripe, 0, goal));
+    }
+    co_return ok();
+  };
+  const Id from_the_start;
+  FC_CO_TRY(co_await walk_blobs(job, "moving chunks", nullptr, from_the_start, visit));
+  FC_CO_TRY(co_await mender.finish());
+  FC_CO_TRY(co_await name_lost_objects(job, mender.lost_blobs()));
+  co_return std::move(job.report);
+}
+
+}  // namespace farcache::store

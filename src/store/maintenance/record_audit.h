@@ -1,0 +1,14 @@
+#pragma once
+
+#include "store/maintenance/job.h"
+
+// Checking that the newest record of each key and bucket has all its copies.
+namespace farcache::store {
+
+// Reads every copy, and notes the subjects that have a corrupt one.
+Task<Result<>> scrub_records(Job& job);
+
+// Lists every copy, reads those that scrub noted, and writes what is lacking.
+Task<Result<>> mend_records(Job& job);
+
+}  // namespace farcache::store

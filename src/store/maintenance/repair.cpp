@@ -1,0 +1,110 @@
+#include "store/maintenance/inspection.h"
+#include "store/maintenance/mend.h"
+#include "store/maintenance/record_audit.h"
+#include "store/names.h"
+#include "store/records.h"
+
+namespace farcache::store {
+namespace {
+
+constexpr std::size_t kQueuePage = 256;
+// The frontend that made a change delivers its record; after this long it is taken to have failed.
+constexpr Duration kDeliveryPatience = std::chrono::seconds(10);
+
+class Repairer {
+ public:
+  explicit Repairer(Job& job) : job_(job), context_(job.context), mender_(job) {}
+
+  // Queues the stripes whose chunks are not listed where they belong, or are badly spread.
+  Task<Result<>> survey() {
+    MergedListing listing(context_, chunks_prefix(context_.deployment));
+    const BlobVisitor visit = [&](const BlobView& view) { return survey_blob(view, listing); };
+    const Id from_the_start;
+    FC_CO_TRY(co_await walk_blobs(job_, "listing chunks", &listing, from_the_start, visit));
+    job_.report_unlisted(listing);
+    co_return ok();
+  }
+
+  Task<Result<>> work_through_queue(bool retry_lost) {
+    FC_CO_ASSIGN(const auto totals,
+                 co_await context_.ask([&] { return context_.catalog->repairs().totals(); }));
+    std::optional<catalog::Repair> after;
+    while (totals.stripes > 0) {
+      FC_CO_ASSIGN(const std::vector<catalog::Repair> page, co_await context_.ask([&] {
+        return context_.catalog->repairs().list(after, kQueuePage);
+      }));
+      if (page.empty()) break;
+      after = page.back();
+      for (const catalog::Repair& entry : page) {
+        // An entry that is half mended comes round again, further on.
+        if ((entry.spare_chunks < 0 && !retry_lost) || !seen_.insert(entry.stripe).second) continue;
+        job_.progress("mending", std::min(1.0, static_cast<double>(seen_.size()) /
+                                                   static_cast<double>(totals.stripes)));
+        FC_CO_ASSIGN(const std::optional<Stripe> stripe,
+                     co_await current_stripe(context_, entry.stripe));
+        if (stripe) FC_CO_TRY(co_await mender_.add(*stripe, entry.suspect, Locations()));
+      }
+    }
+    FC_CO_TRY(co_await mender_.finish());
+    co_return co_await name_lost_objects(job_, mender_.lost_blobs());
+  }
+
+ private:
+  [[nodiscard]] policy::ChunkSet unlisted(const Stripe& stripe, const BlobView& view,
+                                          const MergedListing& listing) const {
+    policy::ChunkSet chunks;
+    for (int index = 0; index < stripe.width(); ++index) {
+      const BackendId location = stripe.locations()[index];
+      const auto found = view.chunks.find({stripe.number, index});
+      const auto is_it = [&](const ListedFile& file) {
+        return file.backend == location && file.size == coding::stored_size(stripe.chunk_size());
+      };
+      chunks[index] =
+          listing.failures().contains(location)
+              ? mender_.given_up(*context_.fleet.find(location))
+              : found == view.chunks.end() || std::ranges::none_of(found->second, is_it);
+    }
+    return chunks;
+  }
+
+  Task<Result<>> survey_blob(const BlobView& view, const MergedListing& listing) {
+    if (!view.live()) co_return ok();
+    std::vector<catalog::Repair> entries;
+    for (Stripe stripe{view.blob}; stripe.number < view.blob->stripes(); ++stripe.number) {
+      const policy::ChunkSet suspect = unlisted(stripe, view, listing);
+      if (suspect.none() && context_.fleet.well_spread(stripe.locations(), stripe.data_chunks()))
+        continue;
+      if (job_.options.dry_run) {
+        seen_.insert(stripe.id());
+        FC_CO_TRY(co_await mender_.add(stripe, suspect, Locations()));
+      } else {
+        entries.push_back(repair_entry(stripe, suspect));
+      }
+    }
+    if (entries.empty()) co_return ok();
+    co_return co_await context_.ask([&] { return context_.catalog->repairs().add(entries); });
+  }
+
+  Job& job_;
+  Context& context_;
+  Mender mender_;
+  std::set<catalog::StripeId> seen_;
+};
+
+}  // namespace
+
+Task<Result<Report>> repair(Context& context, JobOptions options, bool survey) {
+  FC_CO_TRY(co_await check_not_recovering(context));
+  Job job(context, std::move(options), kMendCounts);
+  Repairer repairer(job);
+  if (!job.options.dry_run) {
+    FC_CO_TRY(co_await flush_outbox(context, context.runtime.wall_time() - kDeliveryPatience));
+  }
+  if (survey) FC_CO_TRY(co_await repairer.survey());
+  // Reading a lost stripe again every few seconds would only run up the bill.
+  FC_CO_TRY(co_await repairer.work_through_queue(survey));
+  if (survey) FC_CO_TRY(co_await mend_records(job));
+  co_return std::move(job.report);
+}
+
+}  // namespace farcache::store
