@@ -3,32 +3,34 @@
 #include <nlohmann/json.hpp>
 #include <unistd.h>
 
+#include "base/log.h"
+#include "cli/console.h"
 #include "cli/parsers.h"
 
 namespace farcache::cli {
 namespace {
 
-// One line that is redrawn on a terminal; elsewhere, a new line now and then.
+// A bar on a terminal, and a log line now and then for a job that runs long.
 class JobProgress {
  public:
-  explicit JobProgress(Runtime& runtime) : runtime_(runtime), shown_(runtime.now()) {}
-  JobProgress(const JobProgress&) = delete;
-  ~JobProgress() {
-    if (terminal_) std::fputs("\r\x1b[K", stderr);
-  }
+  explicit JobProgress(Runtime& runtime)
+      : runtime_(runtime), drawn_(runtime.now()), logged_(drawn_) {}
 
   void show(std::string_view phase, double fraction) {
-    const Duration gap = terminal_ ? std::chrono::milliseconds(200) : std::chrono::seconds(5);
-    if (runtime_.now() - shown_ < gap) return;
-    shown_ = runtime_.now();
-    const std::string line = fmt::format("{}: {:.0f}%", phase, 100 * fraction);
-    fmt::print(stderr, "{}", terminal_ ? "\r" + line + "\x1b[K" : line + "\n");
+    const Instant now = runtime_.now();
+    if (now - drawn_ < std::chrono::milliseconds(200)) return;
+    drawn_ = now;
+    line_.show(phase, fraction);
+    if (isatty(STDERR_FILENO) != 0 || now - logged_ < std::chrono::seconds(5)) return;
+    logged_ = now;
+    log::info("working", {{"phase", phase}, {"percent", static_cast<int>(100 * fraction)}});
   }
 
  private:
   Runtime& runtime_;
-  const bool terminal_ = isatty(STDERR_FILENO) != 0;
-  Instant shown_;
+  ProgressLine line_;
+  Instant drawn_;
+  Instant logged_;
 };
 
 void print_report_as_json(const store::Report& report, bool dry_run) {
@@ -47,7 +49,8 @@ void print_report_as_text(const store::Report& report, bool dry_run) {
     std::ranges::replace(name, '_', ' ');
     fmt::print("{:<22} {}\n", name, shown);
   }
-  for (const std::string& problem : report.problems) fmt::print("problem: {}\n", problem);
+  for (const std::string& problem : report.problems)
+    fmt::print("problem: {}\n", printable(problem));
   if (report.problem_count > report.problems.size()) {
     fmt::print("and {} more problems\n", report.problem_count - report.problems.size());
   }

@@ -92,6 +92,7 @@ Task<Result<>> beat_once(Context& context, bool with_latencies) {
 Task<> keep_beating(Context& context) {
   for (int beats = 1; co_await context.tasks.pause(kHeartbeatInterval); ++beats) {
     const Result<> sent = co_await beat_once(context, beats % kBeatsPerLatencyUpdate == 1);
+    if (context.tasks.stopping()) break;
     if (context.catalog_reachable.exchange(sent.has_value()) == sent.has_value()) continue;
     if (sent) {
       log::info("catalog is back");
