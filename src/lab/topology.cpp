@@ -1,5 +1,7 @@
 #include "lab/topology.h"
 
+#include <algorithm>
+
 namespace farcache::lab {
 
 Topology paper_topology() {
@@ -16,6 +18,17 @@ Topology paper_topology() {
     }
   }
   return topology;
+}
+
+std::vector<policy::PlacementTarget> placement_targets(const Topology& topology) {
+  const auto& backends = topology.backends;
+  std::vector<policy::PlacementTarget> targets;
+  for (const Topology::Backend& backend : backends) {
+    const auto first = std::ranges::find(backends, backend.zone, &Topology::Backend::zone);
+    targets.push_back(
+        {.zone = static_cast<int>(first - backends.begin()), .latency_ms = backend.latency_ms});
+  }
+  return targets;
 }
 
 }  // namespace farcache::lab

@@ -3,6 +3,8 @@
 #include <string>
 #include <vector>
 
+#include "policy/placement.h"
+
 namespace farcache::lab {
 
 // Backends, and the time to fetch one chunk from each at every site that reads.
@@ -16,6 +18,8 @@ struct Topology {
   std::vector<std::string> sites;
   std::vector<Backend> backends;
 };
+
+std::vector<policy::PlacementTarget> placement_targets(const Topology& topology);
 
 // The paper's Table I: backends "tokyo-1" to "california-3", three in each of six regions, read
 // from "victoria", "san-francisco" and "toronto".

@@ -86,13 +86,7 @@ std::uint32_t Network::layout_of(std::uint64_t key, std::uint64_t size_bytes) co
 
 // Placement knows every site of the topology, and nothing of later failures and slowdowns.
 std::vector<std::vector<int>> Network::place() const {
-  const auto& backends = scenario_->topology.backends;
-  std::vector<policy::PlacementTarget> targets;
-  for (const Topology::Backend& backend : backends) {
-    const auto first = std::ranges::find(backends, backend.zone, &Topology::Backend::zone);
-    targets.push_back(
-        {.zone = static_cast<int>(first - backends.begin()), .latency_ms = backend.latency_ms});
-  }
+  const std::vector<policy::PlacementTarget> targets = placement_targets(scenario_->topology);
   std::vector<std::vector<int>> layouts;
   policy::Random seeds(scenario_->seed);
   const auto add_layouts = [&](int data) {

@@ -1,5 +1,7 @@
 #include "lab/sim/workload.h"
 
+#include <cmath>
+
 #include "lab/zipf.h"
 
 namespace farcache::lab {
@@ -38,6 +40,23 @@ class GeneratedTrace final : public Trace {
 
 std::unique_ptr<Trace> generate(const Workload& workload) {
   return std::make_unique<GeneratedTrace>(workload);
+}
+
+policy::Valuations paper_valuations(std::uint64_t objects, int data_chunks, std::uint64_t seed) {
+  const Topology topology = paper_topology();
+  const policy::Placer placer(placement_targets(topology), policy::PlacementMode::kSpread,
+                              data_chunks, kPaperParityChunks);
+  policy::Random seeds(seed);
+  policy::Valuations values(data_chunks);
+  std::vector<double> chunk_ms(data_chunks);
+  for (std::uint64_t rank = 1; rank <= objects; ++rank) {
+    const std::vector<int> layout = placer.place(seeds.next());
+    for (int chunk = 0; chunk < data_chunks; ++chunk) {
+      chunk_ms[chunk] = topology.backends[layout[chunk]].latency_ms[0];
+    }
+    values.add_chunks(std::pow(static_cast<double>(rank), -kPaperZipfExponent), chunk_ms);
+  }
+  return values;
 }
 
 }  // namespace farcache::lab

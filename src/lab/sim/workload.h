@@ -2,6 +2,7 @@
 
 #include "lab/input/trace.h"
 #include "lab/topology.h"
+#include "policy/plan/planner.h"
 
 namespace farcache::lab {
 
@@ -15,5 +16,9 @@ struct Workload {
 
 // Independent requests, with no sizes or times.
 std::unique_ptr<Trace> generate(const Workload& workload);
+
+// A planner's instance in the paper's setting: Zipf rates, and chunks at random, read from
+// Victoria.
+policy::Valuations paper_valuations(std::uint64_t objects, int data_chunks, std::uint64_t seed);
 
 }  // namespace farcache::lab
