@@ -10,12 +10,12 @@ from harness.gateway import Settings
 from harness.process import BINARY, Daemon, farcache_json
 
 
-def bench(endpoint: str, env: dict[str, str] | None = None, **flags: object) -> Any:
-    """The JSON of bench(url, size="4KiB", keep=True). Keys other than the harness's go in `env`."""
+def bench(endpoint: str, /, **flags: object) -> Any:
+    """The JSON of bench(url, size="4KiB", keep=True)."""
     words: list[object] = []
     for name, value in flags.items():
         words += [f"--{name.replace('_', '-')}"] + ([] if value is True else [value])
-    return farcache_json("bench", "--endpoint", endpoint, *words, env=env, timeout_s=1200)
+    return farcache_json("bench", "--endpoint", endpoint, *words, timeout_s=1200)
 
 
 @contextlib.contextmanager

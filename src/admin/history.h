@@ -22,7 +22,7 @@ struct ReadInterval {
 // The read counters at even steps over the last `span`.
 class History {
  public:
-  static constexpr int kSteps = 150;
+  static constexpr int kSteps = 60;
 
   explicit History(Duration span) : span_(span) {}
 

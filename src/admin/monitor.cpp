@@ -6,7 +6,7 @@ namespace {
 constexpr Duration kSampleInterval = std::chrono::seconds(1);
 constexpr Duration kCatalogPatience = std::chrono::seconds(1);
 constexpr Duration kCatalogPoll = std::chrono::milliseconds(5);
-constexpr std::size_t kHotObjects = 12;
+constexpr std::size_t kHotObjects = 10;
 
 }  // namespace
 

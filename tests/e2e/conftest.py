@@ -6,6 +6,7 @@ import itertools
 import pytest
 
 from harness.gateway import Gateway
+from harness.radosgw import Radosgw
 
 _bucket_numbers = itertools.count()
 
@@ -29,6 +30,12 @@ def gateway(tmp_path_factory):
     """One gateway for all tests that neither stop nor damage it."""
     with Gateway(tmp_path_factory.mktemp("shared-gateway")) as shared:
         yield shared
+
+
+@pytest.fixture(scope="session")
+def radosgw(tmp_path_factory):
+    with Radosgw(tmp_path_factory.mktemp("radosgw")) as server:
+        yield server
 
 
 @pytest.fixture(scope="session")

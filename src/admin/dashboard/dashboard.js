@@ -10,7 +10,7 @@ const byId = (id) => document.getElementById(id);
 function element(selector, ...children) {
   const [tag, ...classes] = selector.split(".");
   const node = document.createElement(tag || "div");
-  node.className = classes.join(" ");
+  node.classList.add(...classes);
   node.append(...children.filter(Boolean));
   return node;
 }
@@ -187,6 +187,7 @@ function clock(seconds, withSeconds) {
 const themed = (name) => () => cssColor(name);
 const series = (label, color, look) => ({
   label, borderColor: themed(color), pointBackgroundColor: themed(color), borderWidth: 2, ...look,
+  cubicInterpolationMode: "monotone",
   // A point with no neighbour would draw no line.
   pointRadius: ({ dataset: { data }, dataIndex: i }) => ((data[i - 1]?.y ?? data[i + 1]?.y) == null ? 2 : 0),
 });
@@ -214,8 +215,8 @@ const chart = new Chart(byId("latency"), {
       y: {
         beginAtZero: true,
         grace: "5%",
-        grid: { color: themed("line"), drawBorder: false },
-        ticks: { color: themed("muted"), maxTicksLimit: 6, callback: (y) => `${Number(y.toPrecision(6))} ms` },
+        grid: { color: themed("line"), drawBorder: false, drawTicks: false },
+        ticks: { color: themed("muted"), maxTicksLimit: 6, padding: 6, callback: (y) => `${Number(y.toPrecision(6))} ms` },
       },
     },
     plugins: {

@@ -12,7 +12,7 @@ namespace {
 constexpr lab::ZipfLoad kSample{.objects = 200,
                                 .object_size = lab::kPaperDataChunks * DemoStage::kChunkSize,
                                 .exponent = lab::kPaperZipfExponent};
-constexpr std::uint64_t kDemoCacheSize = kSample.objects * kSample.object_size / 5;
+constexpr std::uint64_t kDemoCacheSize = kSample.objects * kSample.object_size / 10;
 constexpr int kDemoWarmupReads = 500;
 constexpr int kDemoMeasuredReads = 200;
 // Few enough that two clients seldom share a fetch, which would flatter the slower rows.
@@ -44,7 +44,7 @@ void print_comparison(const std::vector<lab::LoadReport>& reports) {
   fmt::print("\n");
   print_table("lrrrrr", rows);
   fmt::print(
-      "\nEach row is the same {} reads (Zipf {}) of {} objects of {}; the cache holds a fifth.\n"
+      "\nEach row is the same {} reads (Zipf {}) of {} objects of {}; the cache holds a tenth.\n"
       "The delays are emulated, from the paper's Table I. The S3 traffic and coding are real.\n",
       kDemoMeasuredReads, kSample.exponent, kSample.objects, format_size(kSample.object_size));
 }

@@ -93,7 +93,7 @@ void print_summary(const StatusJson& status) {
   rows.push_back(
       {"Degraded", degraded.is_null()
                        ? "unknown: the catalog gave no answer"
-                       : fmt::format("{} stripes in {} objects or parts; {} repaired since start",
+                       : fmt::format("stripes: {}, objects: {}; stripes repaired since start: {}",
                                      degraded.at("stripes").dump(), degraded.at("objects").dump(),
                                      status.at("repaired_stripes").dump())});
   for (const StatusJson& job : status.at("jobs")) {
@@ -131,7 +131,7 @@ void print_hottest(const StatusJson& hottest) {
   if (hottest.empty()) return;
   std::vector<Row> rows{{"Hottest", "Size", "Reads", "Cached", "Data chunks, [cached]"}};
   for (const StatusJson& object : hottest) {
-    rows.push_back({text_at(object, "bucket") + "/" + text_at(object, "key"),
+    rows.push_back({fmt::format("{}/{:.60}", text_at(object, "bucket"), text_at(object, "key")),
                     size_at(object, "size"), fmt::format("{:.0f}", number_at(object, "reads")),
                     object.at("cached_chunks").dump() + "/" + object.at("data_chunks").dump(),
                     describe_chunks(object.at("first_stripe"))});

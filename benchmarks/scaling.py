@@ -1,0 +1,57 @@
+"""The time for each request with ten times the objects, the cache or the connections.
+
+Objects of 4 KiB on three directories are read with Zipf 0.75, by `farcache bench` for objects and
+cache and by wrk for connections. The time for each request is the inverse of the throughput, in
+the best of three runs. With more objects the cache stays a tenth of them, and with more cache the
+objects fit either way, so that both sides of a ratio have about the same share of hits.
+"""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.lib.figure import Figure
+from benchmarks.lib.load import bench
+from harness import process
+from harness.gateway import Gateway
+
+SIZE = 4096
+FEW, MANY = 2_000, 20_000
+
+
+def read_us(gateway: Gateway, objects: int, cache_size: int) -> float:
+    gateway.restart(cache={"size": cache_size})
+    load = {"objects": objects, "size": SIZE, "warmup": 3 * objects, "requests": 30_000}
+    reports = [bench(gateway.endpoint, reuse=True, seed=seed, **load) for seed in range(3)]
+    return float(min(1e6 / report["reads"]["requests_per_s"] for report in reports))
+
+
+def wrk_us(url: str, connections: int) -> float:
+    output = process.run("wrk", "-t1", f"-c{connections}", "-d3s", url).stdout
+    assert "Non-2xx" not in output and "Socket errors" not in output, output
+    return 1e6 / float(re.findall(r"Requests/sec: +([\d.]+)", output)[0])
+
+
+def compare(what: str, unit: str, times_us: dict[int, float]) -> Iterator[Figure]:
+    for amount, time_us in times_us.items():
+        yield Figure(f"{amount:,} {unit}", time_us, "us")
+    small, large = times_us.values()
+    yield Figure(f"ten times the {what}", large / small, "x", at_most=1.5)
+
+
+def run(folder: Path) -> Iterator[Figure]:
+    with Gateway(folder, threads=1, maintenance={"scrub_interval": 0}) as gateway:
+        mixed, cached = {}, {}
+        for objects in (FEW, MANY):
+            load = {"objects": objects, "size": SIZE, "requests": 1, "concurrency": 64}
+            bench(gateway.endpoint, keep=True, **load)
+            mixed[objects] = read_us(gateway, objects, objects * SIZE // 10)
+            cached[objects] = read_us(gateway, objects, objects * SIZE * 2)
+        yield from compare("objects", "objects, a tenth cached", mixed)
+        yield from compare("cache", "objects, all cached", cached)
+
+        s3 = gateway.client()
+        s3.put_object(Bucket="farcache-bench", Key="hot", Body=bytes(SIZE))
+        url = s3.generate_presigned_url("get_object", {"Bucket": "farcache-bench", "Key": "hot"})
+        times_us = {count: min(wrk_us(url, count) for _ in range(3)) for count in (100, 1000)}
+        yield from compare("connections", "connections", times_us)
