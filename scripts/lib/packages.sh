@@ -11,7 +11,8 @@ BUILD_PACKAGES=(
 )
 TEST_PACKAGES=(
   libgtest-dev libgmock-dev librapidcheck-dev libbenchmark-dev
-  python3-pytest python3-pytest-timeout python3-boto3 python3-requests python3-psutil
+  python3-pytest python3-pytest-timeout python3-pytest-xdist
+  python3-boto3 python3-requests python3-psutil
   awscli rclone s3cmd restic curl openssl zstd git
   radosgw ceph-mon ceph-osd postgresql memcached chromium prometheus dpkg-dev file groff-base
 )
@@ -33,7 +34,9 @@ install_packages() {
     apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
 }
 
-# Node.js may come from elsewhere than Debian, so look for the commands.
-install_node() {
+# The JavaScript SDK and ESLint. Node.js may come from elsewhere than Debian.
+install_node_packages() {
   command -v node >/dev/null && command -v npm >/dev/null || install_packages nodejs npm
+  [[ tests/e2e/js/node_modules/.package-lock.json -nt tests/e2e/js/package-lock.json ]] ||
+    npm ci --prefix tests/e2e/js --no-audit --no-fund --ignore-scripts >&2
 }

@@ -1,0 +1,34 @@
+#pragma once
+
+#include "unit/store/world.h"
+
+// Whole-object calls on a store, as the API makes them.
+namespace farcache::store::sim {
+
+inline const std::string kBucket = "bucket";
+
+// `size` bytes that depend on `seed`.
+std::string contents_of(std::uint64_t seed, std::size_t size);
+
+struct Write {
+  std::string key;
+  std::string contents;
+  std::string etag = "etag";
+  catalog::Condition condition;
+  Duration pause{};  // Between pieces.
+};
+Task<Result<>> put(Process& process, Write write);
+// In two parts. Without `complete` the upload is left unfinished.
+Task<Result<>> put_in_parts(Process& process, Write write, bool complete);
+
+struct Got {
+  std::shared_ptr<const catalog::Object> object;
+  ByteRange range;
+  std::string bytes;
+  ReadReport report;
+};
+// `pause` is between stripes.
+Task<Result<Got>> get(Process& process, std::string key, RangeChooser choose, Duration pause);
+Task<Result<Got>> get(Process& process, std::string key);
+
+}  // namespace farcache::store::sim

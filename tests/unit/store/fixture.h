@@ -1,0 +1,73 @@
+#pragma once
+
+#include <gmock/gmock.h>
+
+#include "unit/store/client.h"
+
+namespace farcache::store::sim {
+
+// 4+2 with 64 KiB chunks on four zones of two disks, unless a test changes that before serve().
+class StoreTest : public testing::Test {
+ protected:
+  static constexpr std::size_t kStripe = 256 * kKiB;
+
+  explicit StoreTest(int zones = 4, int disks_per_zone = 2) : world(1, zones, disks_per_zone) {}
+
+  void serve() {
+    frontend = &world.frontend();
+    const Result<> created = world.run(store().create_bucket(kBucket, {}));
+    ASSERT_TRUE(created || created.is(Code::kBucketExists));
+  }
+  void restart() {
+    world.stop_all();
+    serve();
+  }
+  Store& store() { return frontend->store(); }
+
+  // Returns the contents.
+  std::string write(const std::string& key, std::size_t size) {
+    std::string contents = contents_of(world.random(), size);
+    const Result<> result = world.run(put(*frontend, {key, contents}));
+    EXPECT_TRUE(result) << result.error().message;
+    return contents;
+  }
+  Got read(const std::string& key) { return world.run(get(*frontend, key)).value(); }
+  Got read(const std::string& key, ByteRange range) {
+    return world.run(get(
+                         *frontend, key, [range](const catalog::Object&) { return range; }, 0s))
+        .value();
+  }
+  bool holds(const std::string& key, const std::string& contents) {
+    const Result<Got> got = world.run(get(*frontend, key));
+    return got && got->bytes == contents;
+  }
+  double timed_read_ms(const std::string& key) {
+    const Instant began = world.now();
+    read(key);
+    return to_ms(world.now() - began);
+  }
+
+  catalog::Blob blob_of(const std::string& key) {
+    return frontend->context().catalog->objects().find(kBucket, key).value().parts.front().blob;
+  }
+  Disk& disk_of(const std::string& key, int index) {
+    const std::string name = frontend->context().fleet.name_of(blob_of(key).locations.at(index));
+    return *std::ranges::find(world.disks, name, &Disk::name);
+  }
+  // Of the first stripe.
+  std::string& chunk_of(const std::string& key, int index) {
+    Disk& disk = disk_of(key, index);
+    return disk.files.at(disk.names(blob_of(key).id.hex()).front());
+  }
+  // Since the last call.
+  std::uint64_t take_count(std::uint64_t Disk::* counter) {
+    std::uint64_t total = 0;
+    for (Disk& disk : world.disks) total += std::exchange(disk.*counter, 0);
+    return total;
+  }
+
+  World world;
+  Process* frontend = nullptr;
+};
+
+}  // namespace farcache::store::sim

@@ -1,0 +1,270 @@
+#include "unit/store/fixture.h"
+
+namespace farcache::store::sim {
+namespace {
+
+using testing::Contains;
+using testing::IsEmpty;
+
+class Maintenance : public StoreTest {
+ protected:
+  Report scrub_now(const JobOptions& options = {}) {
+    return world.run(scrub(world.tool().context(), options, false)).value();
+  }
+  Report repair_now(const JobOptions& options = {}) {
+    return world.run(repair(world.tool().context(), options, true)).value();
+  }
+  Result<Report> collect_now(Duration grace = 0s, const JobOptions& options = {}) {
+    return world.run(collect_garbage(world.tool().context(), options, grace));
+  }
+  Result<Report> recover_now(const RecoverOptions& options = {}) {
+    world.stop_all();
+    world.lose_catalog();
+    return world.run(recover(world.tool().context(), {}, options));
+  }
+  std::vector<std::map<std::string, std::string>> all_files() {
+    std::vector<std::map<std::string, std::string>> files;
+    files.reserve(world.disks.size());
+    for (const Disk& disk : world.disks) files.push_back(disk.files);
+    return files;
+  }
+};
+
+TEST_F(Maintenance, RepairMendsAllThatScrubFinds) {
+  serve();
+  write("flipped", kStripe);
+  write("missing", kStripe);
+  const auto before = all_files();
+  chunk_of("flipped", 5)[100] ^= 1;
+  Disk& disk = disk_of("missing", 0);
+  disk.files.erase(disk.names(blob_of("missing").id.hex()).front());
+  Disk& holder = *std::ranges::find_if(world.disks,
+                                       [](const Disk& d) { return !d.names("/records/").empty(); });
+  holder.files.at(holder.names("/records/").front())[50] ^= 1;
+
+  const Report found = scrub_now();
+  EXPECT_EQ(found.count("chunks_checked"), 12U);
+  EXPECT_EQ(found.count("chunks_corrupt"), 1U);
+  EXPECT_EQ(found.count("chunks_missing"), 1U);
+  EXPECT_EQ(found.count("records_damaged"), 1U);
+
+  const auto damaged = all_files();
+  EXPECT_EQ(repair_now({.dry_run = true}).count("stripes_mended"), 2U);
+  EXPECT_TRUE(all_files() == damaged);
+  EXPECT_EQ(repair_now().count("stripes_mended"), 2U);
+  EXPECT_TRUE(all_files() == before);
+  EXPECT_THAT(scrub_now().problems, IsEmpty());
+}
+
+TEST_F(Maintenance, ScrubNamesALostObjectAndNotAnUnreachableOne) {
+  serve();
+  write("precious", kStripe);
+  for (int index = 0; index < 3; ++index) disk_of("precious", index).state = DiskState::kDenying;
+  const Report unreachable = scrub_now();
+  EXPECT_EQ(unreachable.count("chunks_unreachable"), 3U);
+  EXPECT_EQ(unreachable.count("chunks_missing") + unreachable.count("stripes_lost"), 0U);
+
+  for (Disk& disk : world.disks) disk.state = DiskState::kUp;
+  for (int index = 0; index < 3; ++index) chunk_of("precious", index).clear();
+  EXPECT_THAT(scrub_now().problems, Contains(testing::HasSubstr("\"precious\"")));
+  EXPECT_EQ(repair_now().count("stripes_lost"), 1U);
+}
+
+TEST_F(Maintenance, ScrubKeepsItsRateAndResumes) {
+  serve();
+  for (int i = 0; i < 20; ++i) write(std::to_string(i), kStripe);
+  Process& tool = world.tool();
+  const auto interrupted =
+      start(world.executor(), scrub(tool.context(), {.rate = 384 * kKiB}, false));
+  world.pass(12s);
+  tool.crash();
+  world.run_until([&] { return interrupted.ready(); });
+  EXPECT_NEAR(static_cast<double>(take_count(&Disk::chunk_reads)), 12 * 6, 12);
+  EXPECT_NEAR(static_cast<double>(scrub_now().count("chunks_checked")), 10 * 6, 12);
+  EXPECT_EQ(scrub_now().count("chunks_checked"), 20U * 6);
+}
+
+TEST_F(Maintenance, RepairTakesTheMostEndangeredFirst) {
+  serve();
+  for (int i = 0; i < 10; ++i) {
+    write(std::to_string(i), kStripe);
+    chunk_of(std::to_string(i), 0).clear();
+  }
+  chunk_of("7", 1).clear();
+  scrub_now();
+  Process& tool = world.tool();
+  const auto slow = start(world.executor(), repair(tool.context(), {.rate = kKiB}, false));
+  world.pass(10s);
+  for (int i = 0; i < 10; ++i) EXPECT_EQ(chunk_of(std::to_string(i), 0).empty(), i != 7) << i;
+  tool.crash();
+  world.run_until([&] { return slow.ready(); });
+}
+
+TEST_F(Maintenance, BackgroundRepairWaitsBeforeItGivesUpAZone) {
+  world.options.maintenance.repair_interval = 5s;
+  world.options.maintenance.rebuild_after = 2min;
+  serve();
+  const std::string contents = write("key", kStripe);
+  const std::string zone = disk_of("key", 0).zone;
+  world.set_zone(zone, DiskState::kFailing);
+  world.pass(100s);
+  EXPECT_EQ(disk_of("key", 0).zone, zone);
+  world.pass(100s);
+  EXPECT_NE(disk_of("key", 0).zone, zone);
+  world.wipe(disk_of("key", 0).zone);
+  EXPECT_TRUE(holds("key", contents));
+}
+
+TEST_F(Maintenance, GcHonoursItsGraceAndLeavesNothingInTheEnd) {
+  serve();
+  write("key", kStripe);
+  write("key", kStripe);
+  EXPECT_TRUE(world.run(put_in_parts(*frontend, {"unfinished", contents_of(1, kStripe)}, false)));
+  EXPECT_EQ(collect_now(1h).value().count("chunks_removed"), 0U);
+  EXPECT_EQ(collect_now(0s, {.dry_run = true}).value().count("chunks_removed"), 6U);
+  EXPECT_EQ(world.count_files("/chunks/"), 24U);
+  EXPECT_EQ(collect_now().value().count("chunks_removed"), 6U);
+
+  EXPECT_TRUE(world.run(store().delete_object(kBucket, "key", {})));
+  world.skip(8 * 24h);
+  EXPECT_EQ(collect_now().value().count("uploads_abandoned"), 1U);
+  EXPECT_EQ(world.count_files("/chunks/"), 0U);
+  EXPECT_EQ(world.count_files("/records/"), 3U);  // The bucket's.
+}
+
+TEST_F(Maintenance, GcSparesWhatAReadOrUploadInFlightNeeds) {
+  world.options.read.read_ahead = 1;
+  serve();
+  const std::string contents = write("key", 3 * kStripe);
+  const RangeChooser all = [](const catalog::Object& object) { return ByteRange{0, object.size}; };
+  const auto reading = start(world.executor(), get(*frontend, "key", all, 1min));
+  const auto uploading =
+      start(world.executor(), put(*frontend, {.key = "slow", .contents = contents, .pause = 1min}));
+  world.pass(1s);
+  write("key", 10);
+  while (!reading.ready() || !uploading.ready()) {
+    world.pass(20s);
+    EXPECT_TRUE(collect_now());
+  }
+  EXPECT_TRUE(reading.value().value().bytes == contents);
+  EXPECT_TRUE(uploading.value() && holds("slow", contents));
+}
+
+TEST_F(Maintenance, AnUploadThatGcOvertookIsRefused) {
+  serve();
+  Process& silent = world.tool();  // It has no heartbeat.
+  const auto uploading =
+      start(world.executor(),
+            put(silent, {.key = "key", .contents = contents_of(1, 9 * kStripe), .pause = 1min}));
+  world.pass(10s);
+  EXPECT_GT(collect_now().value().count("chunks_removed"), 0U);
+  world.run_until([&] { return uploading.ready(); });
+  EXPECT_TRUE(uploading.value().is(Code::kConflict));
+}
+
+TEST_F(Maintenance, GcRefusesAnEmptyOrForeignCatalogAndSparesOtherDeployments) {
+  serve();
+  write("key", kStripe);
+  world.stop_all();
+  const auto first = all_files();
+  world.lose_catalog();
+  EXPECT_TRUE(collect_now().is(Code::kConflict));
+
+  for (Disk& disk : world.disks) disk.files.clear();
+  serve();
+  world.stop_all();
+  for (std::size_t i = 0; i < first.size(); ++i) world.disks[i].files = first[i];
+  EXPECT_TRUE(collect_now().is(Code::kConflict));
+
+  serve();
+  write("own", 10);
+  EXPECT_EQ(collect_now().value().count("chunks_removed"), 0U);
+  EXPECT_TRUE(recover_now().is(Code::kInvalid));
+}
+
+TEST_F(Maintenance, AnOldCatalogDoesNotDestroyNewerObjects) {
+  serve();
+  write("replaced", kStripe);
+  world.stop_all();
+  const std::string backup = world.back_up_catalog();
+  serve();
+  const std::string replaced = write("replaced", kStripe);
+  const std::string added = write("added", kStripe);
+  world.stop_all();
+
+  world.catalog_url = backup;
+  world.skip(24h);
+  serve();
+  const std::string later = write("later", 10);
+  const Report report = collect_now().value();
+  EXPECT_EQ(report.count("chunks_removed") + report.count("records_removed"), 0U);
+  EXPECT_EQ(report.problem_count, 2U);
+  EXPECT_TRUE(recover_now());
+  serve();
+  EXPECT_TRUE(holds("replaced", replaced) && holds("added", added) && holds("later", later));
+}
+
+TEST_F(Maintenance, DrainEmptiesABackendWhetherItAnswersOrNot) {
+  serve();
+  std::vector<std::string> contents;
+  for (std::size_t i = 0; i < 12; ++i)
+    contents.push_back(write(std::to_string(i), 1 + i * i * 3000));
+  world.disks[1].state = DiskState::kHanging;
+  for (const char* name : {"z0-1", "z0-0"}) {
+    EXPECT_THAT(world.run(drain(world.tool().context(), {}, name)).value().problems, IsEmpty());
+  }
+  write("new", kStripe);
+  EXPECT_EQ(world.disks[0].files.size(), 0U);
+  EXPECT_TRUE(world.run(drain(world.tool().context(), {}, "z1-0")).is(Code::kInvalid));
+  EXPECT_TRUE(world.run(drain(world.tool().context(), {}, "unknown")).is(Code::kInvalid));
+
+  world.stop_all();
+  world.disks.erase(world.disks.begin(), world.disks.begin() + 2);
+  EXPECT_THAT(scrub_now().problems, IsEmpty());
+  world.wipe("z1");
+  EXPECT_TRUE(recover_now());
+  serve();
+  for (std::size_t i = 0; i < 12; ++i) EXPECT_TRUE(holds(std::to_string(i), contents[i])) << i;
+}
+
+TEST_F(Maintenance, RebalanceMovesObjectsNearAndThenRests) {
+  for (Disk& disk : world.disks)
+    disk.latency_ms = disk.zone == "z0" || disk.zone == "z1" ? 50 : 500;
+  serve();
+  for (int i = 0; i < 8; ++i) write(std::to_string(i), kStripe);
+  EXPECT_EQ(world.run(rebalance(world.tool().context(), {})).value().count("chunks_written"), 0U);
+  world.options.coding.placement = policy::PlacementMode::kNear;
+  EXPECT_GT(world.run(rebalance(world.tool().context(), {})).value().count("chunks_written"), 0U);
+  EXPECT_EQ(world.run(rebalance(world.tool().context(), {})).value().count("chunks_written"), 0U);
+  for (int i = 0; i < 8; ++i) EXPECT_NEAR(timed_read_ms(std::to_string(i)), 50, 5);
+  EXPECT_EQ(world.count_files("/chunks/"), 48U);
+}
+
+TEST_F(Maintenance, RecoveryRefusesToGuess) {
+  serve();
+  const std::string contents = write("key", kStripe);
+  EXPECT_TRUE(world.run(recover(world.tool().context(), {}, {})).is(Code::kConflict));
+  world.set_zone("z0", DiskState::kFailing);
+  world.set_zone("z1", DiskState::kFailing);
+  EXPECT_TRUE(recover_now().is(Code::kUnavailable));
+  EXPECT_TRUE(world.run(world.open().store().start()).is(Code::kConflict));
+
+  world.set_zone("z1", DiskState::kUp);
+  EXPECT_EQ(world.run(recover(world.tool().context(), {}, {})).value().count("objects"), 1U);
+  serve();
+  EXPECT_TRUE(holds("key", contents));
+}
+
+TEST_F(Maintenance, ListingsCrossPages) {
+  world.options.coding.chunk_size = kKiB;
+  serve();
+  const std::string contents = write("many stripes", 4 * kKiB * 1100);
+  write("other", kStripe);
+  EXPECT_EQ(repair_now().count("stripes_mended"), 0U);
+  EXPECT_EQ(recover_now().value().count("stripes_to_repair"), 0U);
+  serve();
+  EXPECT_TRUE(holds("many stripes", contents));
+}
+
+}  // namespace
+}  // namespace farcache::store::sim

@@ -1,0 +1,113 @@
+#include "coding/wire.h"
+#include "unit/store/world.h"
+
+namespace farcache::store::sim {
+namespace {
+
+constexpr Duration kSimulatedTimeout = 10s;
+constexpr Duration kHangCheck = 250ms;
+
+class SimulatedBackend final : public backend::Backend {
+ public:
+  SimulatedBackend(World& world, Process& process, Disk& disk)
+      : world_(world), process_(process), disk_(disk) {}
+
+  Task<Result<>> put(std::string name, Bytes contents) override {
+    FC_CO_TRY(co_await arrive(name));
+    if (disk_.state == DiskState::kFull) co_return fail(Code::kUnavailable, "no space left");
+    if (world_.chance(world_.faults.late_write)) {
+      world_.at(from_ms(static_cast<double>(world_.below(15'000))),
+                [&disk = disk_, name, contents] { disk.files[name] = contents.view(); });
+      co_return fail(Code::kUnavailable, "timed out");
+    }
+    if (world_.chance(world_.faults.torn_write)) {
+      disk_.files.try_emplace(name, contents.view().substr(0, world_.below(contents.size())));
+      co_return fail(Code::kUnavailable, "connection lost");
+    }
+    disk_.files[name] = contents.view();
+    co_return co_await leave();
+  }
+
+  Task<Result<Buffer>> get(std::string name, std::optional<ByteRange> range) override {
+    FC_CO_TRY(co_await arrive(name));
+    const auto found = disk_.files.find(name);
+    Result<Buffer> result = fail(Code::kNotFound, "no such file");
+    if (found != disk_.files.end()) {
+      std::string_view bytes = found->second;
+      if (range)
+        bytes = bytes.substr(std::min<std::size_t>(range->offset, bytes.size()), range->length);
+      result = Buffer::copy_of(bytes);
+      if (!bytes.empty() && world_.chance(world_.faults.flipped_read))
+        result->data()[world_.below(bytes.size())] ^= 1;
+      if (!range || range->offset > 0) {
+        ++disk_.chunk_reads;
+        disk_.bytes_read += bytes.size();
+      }
+    }
+    FC_CO_TRY(co_await leave());
+    co_return result;
+  }
+
+  Task<Result<>> remove(std::string name) override {
+    FC_CO_TRY(co_await arrive(name));
+    disk_.files.erase(name);
+    co_return co_await leave();
+  }
+
+  Task<Result<std::vector<backend::Entry>>> list(std::string prefix, std::string after,
+                                                 std::size_t limit) override {
+    FC_CO_TRY(co_await arrive(prefix));
+    std::vector<backend::Entry> entries;
+    auto file = after < prefix ? disk_.files.lower_bound(prefix) : disk_.files.upper_bound(after);
+    for (; file != disk_.files.end() && file->first.starts_with(prefix) && entries.size() < limit;
+         ++file) {
+      entries.push_back({file->first, file->second.size()});
+    }
+    FC_CO_TRY(co_await leave());
+    co_return entries;
+  }
+
+  void close() override { closed_ = true; }
+
+ private:
+  // The way there. The request takes effect if this succeeds.
+  Task<Result<>> arrive(std::string_view name) {
+    process_.step();
+    if (closed_ || process_.crashed()) co_return fail(Code::kUnavailable, "closed");
+    world_.history_hash =
+        coding::checksum(name, world_.history_hash + world_.now().time_since_epoch().count());
+    const Instant sent = world_.now();
+    co_await world_.sleep(from_ms(disk_.latency_ms / 2) +
+                          (world_.chance(world_.faults.stall) ? 5s : 0s));
+    while (disk_.state == DiskState::kHanging && !closed_ &&
+           world_.now() - sent < kSimulatedTimeout) {
+      co_await world_.sleep(kHangCheck);
+    }
+    if (disk_.state == DiskState::kDenying) co_return fail(Code::kDenied, "403 AccessDenied");
+    if (disk_.state == DiskState::kHanging || disk_.state == DiskState::kFailing ||
+        world_.chance(world_.faults.error / 2)) {
+      co_return fail(Code::kUnavailable, "503 SlowDown");
+    }
+    co_return ok();
+  }
+
+  Task<Result<>> leave() {
+    co_await world_.sleep(from_ms(disk_.latency_ms / 2));
+    if (world_.chance(world_.faults.error / 2))
+      co_return fail(Code::kUnavailable, "connection lost");
+    co_return ok();
+  }
+
+  World& world_;
+  Process& process_;
+  Disk& disk_;
+  bool closed_ = false;
+};
+
+}  // namespace
+
+std::unique_ptr<backend::Backend> simulated_backend(World& world, Process& process, Disk& disk) {
+  return std::make_unique<SimulatedBackend>(world, process, disk);
+}
+
+}  // namespace farcache::store::sim

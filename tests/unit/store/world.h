@@ -1,0 +1,138 @@
+#pragma once
+
+#include <filesystem>
+#include <map>
+#include <random>
+
+#include <boost/asio/io_context.hpp>
+
+#include "store/context.h"
+#include "store/maintenance/jobs.h"
+#include "store/store.h"
+
+// The real store and a real SQLite catalog, over simulated time and backends. One thread runs it
+// all, and every choice comes from the seed, so a run repeats exactly.
+namespace farcache::store::sim {
+
+using namespace std::chrono_literals;
+
+// Chances for each request.
+struct Faults {
+  double error = 0;       // Before or after it takes effect.
+  double stall = 0;       // Five seconds more.
+  double late_write = 0;  // It fails, and lands later.
+  double torn_write = 0;  // It fails, and leaves the start of the file.
+  double flipped_read = 0;
+};
+
+enum class DiskState { kUp, kFailing, kDenying, kHanging, kFull };
+
+// What a backend stores, which outlives the processes that use it.
+struct Disk {
+  std::string name;
+  std::string zone;
+  double latency_ms = 10;
+  DiskState state = DiskState::kUp;
+  std::map<std::string, std::string> files;
+  std::uint64_t chunk_reads = 0;  // Not probes.
+  std::uint64_t bytes_read = 0;
+
+  [[nodiscard]] std::vector<std::string> names(std::string_view folder) const;
+};
+
+class Process;
+
+class World {
+ public:
+  World(std::uint64_t seed, int zones, int disks_per_zone);
+  ~World();
+
+  // Runs until `task` has finished.
+  template <typename T>
+  T run(Task<T> task) {
+    const Future<T> future = start(executor(), std::move(task));
+    run_until([&] { return future.ready(); });
+    return std::move(future.value());
+  }
+  void run_until(const std::function<bool()>& done);
+  void pass(Duration time);
+  // Moves the date on without running the time between.
+  void skip(Duration time) { epoch_ += time; }
+
+  // A process on the catalog. It lives as long as the world.
+  Process& open();
+  Process& frontend();
+  Process& tool();
+  // Stops every process.
+  void stop_all();
+  // Later processes get an empty catalog, or one that `catalog_url` named before.
+  void lose_catalog() {
+    catalog_url = "sqlite:" + (folder_ / std::to_string(++catalogs_)).string();
+  }
+  // A copy of the catalog as it is now, which no process may have open.
+  std::string back_up_catalog();
+
+  void wipe(std::string_view zone);
+  void set_zone(std::string_view zone, DiskState state);
+  [[nodiscard]] std::size_t count_files(std::string_view folder) const;
+
+  [[nodiscard]] Executor executor() { return io_.get_executor(); }
+  [[nodiscard]] Instant now() const { return now_; }
+  [[nodiscard]] WallTime wall_time() const { return epoch_ + now_.time_since_epoch(); }
+  void at(Duration delay, std::function<void()> event);
+  Task<> sleep(Duration delay);
+  std::uint64_t random() { return random_(); }
+  std::uint64_t below(std::uint64_t bound) { return random_() % bound; }
+  bool chance(double share) {
+    return share > 0 && static_cast<double>(below(1'000'000)) < share * 1e6;
+  }
+
+  StoreOptions options;
+  std::string catalog_url;
+  std::vector<Disk> disks;
+  Faults faults;
+  std::uint64_t history_hash = 0;  // Of every backend request and its time.
+
+ private:
+  std::mt19937_64 random_;
+  std::filesystem::path folder_;
+  int catalogs_ = 0;
+  Instant now_{1h};
+  WallTime epoch_{500'000h};
+  boost::asio::io_context io_{1};
+  std::multimap<Instant, std::function<void()>> events_;
+  std::vector<std::unique_ptr<Process>> processes_;
+};
+
+// After a crash its code runs on, but nothing that it does has any effect.
+class Process final : public Runtime {
+ public:
+  explicit Process(World& world);
+
+  [[nodiscard]] Instant now() const override { return world_.now(); }
+  [[nodiscard]] WallTime wall_time() const override { return world_.wall_time(); }
+  std::uint64_t random() override { return world_.random(); }
+  Timer after(Duration delay, std::function<void()> quick) override;
+  void post(Pool pool, std::function<void()> work) override;
+
+  // It crashes just before its `steps`-th next call to a backend or the catalog.
+  void crash_after(std::uint64_t steps) { steps_left_ = steps; }
+  void crash();
+  void step();
+  [[nodiscard]] bool crashed() const { return crashed_; }
+
+  Store& store() { return *store_; }
+  Context& context() { return store_->context(); }
+  Task<bool> stop();
+
+ private:
+  World& world_;
+  std::unique_ptr<Store> store_;
+  std::uint64_t steps_left_ = 0;
+  bool crashed_ = false;
+  bool stopped_ = false;
+};
+
+std::unique_ptr<backend::Backend> simulated_backend(World& world, Process& process, Disk& disk);
+
+}  // namespace farcache::store::sim
