@@ -90,7 +90,9 @@ Task<Result<>> beat_once(Context& context, bool with_latencies) {
 }
 
 Task<> keep_beating(Context& context) {
-  for (int beats = 1; co_await context.tasks.pause(kHeartbeatInterval); ++beats) {
+  for (int beats = 1;; ++beats) {
+    co_await context.tasks.pause(kHeartbeatInterval);
+    if (context.tasks.stopping()) break;
     const Result<> sent = co_await beat_once(context, beats % kBeatsPerLatencyUpdate == 1);
     if (context.tasks.stopping()) break;
     if (context.catalog_reachable.exchange(sent.has_value()) == sent.has_value()) continue;
@@ -156,8 +158,9 @@ Task<Result<WallTime>> await_frontends(Context& context, WallTime Heartbeat::* f
       if (context.runtime.wall_time() - beat.sent < kHeartbeatLease)
         least = std::min(least, beat.*field);
     }
-    if (least == wanted || context.runtime.now() >= deadline) co_return least;
-    if (!co_await context.tasks.pause(kFrontendPoll)) co_return least;
+    if (least == wanted || context.runtime.now() >= deadline || context.tasks.stopping())
+      co_return least;
+    co_await context.tasks.pause(kFrontendPoll);
   }
 }
 

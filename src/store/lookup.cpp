@@ -20,6 +20,16 @@ bool copies_are_fresh(Context& context, Instant now) {
          (options.consistency == Consistency::kBounded && now - polled < options.max_staleness);
 }
 
+catalog::ChangeFeed::Position apply_changes(Context& context,
+                                            const catalog::ChangeFeed::Changes& changes,
+                                            Instant polled) {
+  if (changes.reset) context.copies.drop_all();
+  for (const auto& [bucket, key] : changes.keys) context.copies.drop(ObjectName(bucket, key));
+  context.feed_position = changes.next;
+  context.feed_time = polled;
+  return changes.next;
+}
+
 std::unique_ptr<WindowedReader> reader_for(Context& context, const OpenObject& open,
                                            const RangeChooser& choose) {
   const std::optional<ByteRange> range = choose ? choose(*open.object) : std::nullopt;
@@ -64,24 +74,22 @@ Task<> follow_changes(Context& context) {
   std::optional<catalog::ChangeFeed::Position> position;
   bool local = false;
   Duration interval = kLocalFeedInterval;
-  do {
+  while (!context.tasks.stopping()) {
     const Instant began = context.runtime.now();
     if (position && feed.unchanged_since(*position)) {
       local = true;
       context.feed_time = began;
-    } else if (const auto changes = co_await context.ask([&] { return feed.poll(position); })) {
-      if (changes->reset) context.copies.drop_all();
-      for (const auto& [bucket, key] : changes->keys) context.copies.drop(ObjectName(bucket, key));
-      position = changes->next;
-      context.feed_position = changes->next;
-      context.feed_time = began;
+    } else {
+      const auto changes = co_await context.ask([&] { return feed.poll(position); });
+      if (changes) position = apply_changes(context, *changes, began);
     }
     // Strict reads of a remote catalog gain nothing from the feed, so it is left ever longer.
     interval = local ? kLocalFeedInterval : std::min(2 * interval, kIdleFeedInterval);
     if (options.consistency == Consistency::kBounded) {
       interval = std::max(std::min(interval, options.max_staleness / 4), kShortestFeedInterval);
     }
-  } while (co_await context.tasks.pause(interval));
+    co_await context.tasks.pause(interval);
+  }
 }
 
 }  // namespace farcache::store

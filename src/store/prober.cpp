@@ -28,11 +28,12 @@ Task<> keep_probing(Context& context) {
   const Executor executor = co_await this_executor;
   std::uint64_t stripes_read = 0;
   Instant reading_until;
-  while (co_await context.tasks.pause(kProbeTick)) {
+  while (!context.tasks.stopping()) {
     const std::uint64_t stripes = context.total_reads().stripes;
     if (std::exchange(stripes_read, stripes) != stripes)
       reading_until = context.runtime.now() + kReadingLasts;
     send_due_probes(context, executor, context.runtime.now() < reading_until);
+    co_await context.tasks.pause(kProbeTick);
   }
 }
 

@@ -122,17 +122,19 @@ Task<Result<>> run_if_due(Context& context, std::string job, Duration interval, 
 }
 
 Task<> keep_running(Context& context, std::string job, Duration interval, JobBody body) {
-  do {
+  while (!context.tasks.stopping()) {
     // The heartbeat reports a catalog that is away.
     std::ignore = co_await run_if_due(context, job, interval, body);
-  } while (co_await context.tasks.pause(std::min(interval, kLongestDueCheck)));
+    co_await context.tasks.pause(std::min(interval, kLongestDueCheck));
+  }
 }
 
 Task<> keep_tidy(Context& context) {
-  while (co_await context.tasks.pause(kTidyInterval)) {
+  while (!context.tasks.stopping()) {
     const WallTime before = context.runtime.wall_time() - kFeedMemory;
     std::ignore = co_await context.ask([&] { return context.catalog->feed().trim(before); });
     std::ignore = co_await prune_heartbeats(context);
+    co_await context.tasks.pause(kTidyInterval);
   }
 }
 

@@ -83,7 +83,8 @@ Task<Result<std::shared_ptr<catalog::Lock>>> Job::wait_for_lock(std::string name
     FC_CO_ASSIGN(std::shared_ptr<catalog::Lock> lock, co_await try_lock(context, name));
     if (lock) co_return lock;
     progress("waiting for another job", 0.0);
-    if (!co_await context.tasks.pause(kLockPoll)) co_return fail(interrupted());
+    co_await context.tasks.pause(kLockPoll);
+    if (context.tasks.stopping()) co_return fail(interrupted());
   }
 }
 
@@ -100,7 +101,8 @@ Task<Result<std::shared_ptr<catalog::Lock>>> try_lock(Context& context, std::str
 }
 
 Task<Result<>> check_still_held(Context& context, catalog::Lock& lock) {
-  if (co_await context.ask([&] { return lock.held(); })) co_return ok();
+  const bool held = co_await context.ask([&] { return lock.held(); });
+  if (held) co_return ok();
   co_return fail(Code::kUnavailable, "the job's lock was lost with its connection to the catalog");
 }
 

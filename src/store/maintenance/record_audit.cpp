@@ -65,7 +65,8 @@ Task<Result<>> scrub_record(Job& job, Version version, bool all_listed) {
   if (corrupt.empty()) {
     // With a backend out of sight, a copy that is not listed is not known to be missing.
     if (!all_listed) co_return ok();
-    if (!co_await lacks_copies(job.context, version)) co_return ok();
+    const bool lacking = co_await lacks_copies(job.context, version);
+    if (!lacking) co_return ok();
   }
   job.add("records_damaged");
   job.problem("some records have missing or corrupt copies");

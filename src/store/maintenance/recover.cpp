@@ -137,8 +137,8 @@ class Recovery {
     });
     if (files.empty()) co_return kNowhere;
     for (std::size_t i = 0; files.size() > 1 && i < files.size(); ++i) {
-      if (co_await read_chunk(context_, stripe, index, files[i].backend))
-        co_return files[i].backend;
+      const Result<Bytes> chunk = co_await read_chunk(context_, stripe, index, files[i].backend);
+      if (chunk) co_return files[i].backend;
     }
     co_return files.front().backend;
   }

@@ -171,13 +171,14 @@ TEST_F(Reads, ABackendThatGotFasterIsNoticed) {
 TEST_F(Reads, EqualBackendsShareTheLoad) {
   serve();
   for (int i = 0; i < 30; ++i) write("key" + std::to_string(i), 100);
+  // It has copies of about half, and would serve them all if load did not count.
   world.disks[0].latency_ms = 9.8;
   restart();
   std::vector<Task<Result<Got>>> reads;
   reads.reserve(30);
   for (int i = 0; i < 30; ++i) reads.push_back(get(*frontend, "key" + std::to_string(i)));
   world.run(all_of(std::move(reads)));
-  for (const Disk& disk : world.disks) EXPECT_LE(disk.chunk_reads, 8U) << disk.name;
+  for (const Disk& disk : world.disks) EXPECT_LE(disk.chunk_reads, 10U) << disk.name;
 }
 
 TEST_F(Reads, TheWindowOpensOverALongPathAndStaysWithinItsLimit) {

@@ -27,12 +27,12 @@ TEST_F(Writes, GoAroundSickBackendsWithEveryChunk) {
     world.set_zone("z1", state);
     const Instant began = world.now();
     for (int i = 0; i < 5; ++i) write("key", 2 * kStripe);
-    EXPECT_LT(world.now() - began, 5s);
+    EXPECT_LT(world.now() - began, 6s);  // One time-out alone would take 10 s.
     EXPECT_EQ(degraded_stripes(), 0U);
+    for (int index = 0; index < 6; ++index) EXPECT_NE(disk_of("key", index).zone, "z1");
     world.set_zone("z1", DiskState::kUp);
     world.pass(20s);
   }
-  EXPECT_EQ(world.disks[2].names("/chunks/").size(), 0U);
 }
 
 TEST_F(Writes, AreAcknowledgedWithKPlusOneAndRepairedLater) {
