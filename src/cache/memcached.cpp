@@ -92,8 +92,9 @@ class PieceQuery {
 
  private:
   memcached_return_t fetch_all(memcached_st* link) {
+    memcached_result_st storage;  // The last fetch would free one that the library had allocated.
     const std::unique_ptr<memcached_result_st, decltype(&memcached_result_free)> result(
-        memcached_result_create(link, nullptr), memcached_result_free);
+        memcached_result_create(link, &storage), memcached_result_free);
     for (std::size_t left = wanted_.size() + 1; left > 0; --left) {
       memcached_return_t status = MEMCACHED_SUCCESS;
       if (memcached_fetch_result(link, result.get(), &status) == nullptr) {
