@@ -7,13 +7,13 @@
 namespace farcache::catalog {
 namespace {
 
-Id subject_of(const Object& object) { return catalog::subject_of(object.bucket, object.key); }
-Id subject_of(const Bucket& bucket) { return catalog::subject_of(bucket.name, ""); }
+Id subject_for(const Object& object) { return subject_of(object.bucket, object.key); }
+Id subject_for(const Bucket& bucket) { return subject_of(bucket.name, ""); }
 
 template <typename Model>
 Result<std::variant<Object, Bucket>> decode_as(const Record& record) {
   FC_ASSIGN(Model value, decode<Model>(record.body));
-  if (subject_of(value) != record.subject) {
+  if (subject_for(value) != record.subject) {
     return fail(Code::kCorrupt, "a record describes another key than the one it is filed under");
   }
   value.sequence = record.sequence;
@@ -32,11 +32,11 @@ Id subject_of(std::string_view bucket, std::string_view key) {
 }
 
 Record record_of(const Object& object) {
-  return {subject_of(object), object.sequence, false, encode(object)};
+  return {subject_for(object), object.sequence, false, encode(object)};
 }
 
 Record record_of(const Bucket& bucket) {
-  return {subject_of(bucket), bucket.sequence, false, encode(bucket)};
+  return {subject_for(bucket), bucket.sequence, false, encode(bucket)};
 }
 
 Result<std::variant<Object, Bucket>> decode_record(const Record& record) {
