@@ -88,7 +88,7 @@ def test_a_lost_backend_shows_in_status_and_on_the_dashboard(make_gateway):
     assert status["health"] == "degraded"
     assert status["degraded"] == {"objects": 1, "stripes": 1, "unreadable_stripes": 0}
     page = chromium(f"http://127.0.0.1:{gateway.admin_port}/")
-    assert "<title>Degraded" in page and "<li>Backends down: z1-0.</li>" in page
+    assert "<title>Degraded" in page and ">Backends down: z1-0.</li>" in page
 
 
 def test_the_dashboard_shows_a_hostile_key_as_text(busy):
