@@ -28,18 +28,48 @@ int matrix_header_score(const Cells& cells) {
   return cells.size() >= 2 ? score : 0;
 }
 
-Result<Topology::Backend> read_backend(const Table& table, std::size_t name_column,
-                                       std::size_t zone_column,
-                                       std::span<const std::size_t> site_columns) {
-  Topology::Backend backend;
-  FC_ASSIGN(backend.name, table.name(name_column));
-  FC_ASSIGN(backend.zone, table.name(zone_column));
-  if (is_total_label(backend.name)) return table.input().line_error(kTotalRowCause);
-  for (const std::size_t column : site_columns) {
-    FC_ASSIGN(const double ms, table.amount(column, kMostLatencyMs));
-    backend.latency_ms.push_back(static_cast<float>(ms));
+// Any column is a site, unless it turns out to hold only remarks.
+struct SiteColumn {
+  std::size_t index = 0;
+  bool has_number = false;
+  std::optional<Error> first_error;
+  std::vector<float> latency_ms;
+
+  void read(const Table& table) {
+    const Result<double> ms = table.amount(index, kMostLatencyMs);
+    const std::string& cell = table.cell(index);
+    has_number |= ms || to_lower(cell) == "nan" || cell.find_first_of("-0123456789") == 0;
+    if (!ms && !first_error) first_error = ms.error();
+    latency_ms.push_back(static_cast<float>(ms.value_or(0)));
   }
-  return backend;
+};
+
+Result<> add_backend(const Table& table, std::size_t name_column, std::size_t zone_column,
+                     Topology& topology) {
+  FC_ASSIGN(std::string name, table.name(name_column));
+  if (is_total_label(name)) return table.input().line_error(kTotalRowCause);
+  FC_ASSIGN(std::string zone, table.name(zone_column));
+  if (std::ranges::count(topology.backends, name, &Topology::Backend::name) > 0) {
+    return table.cell_error(name_column, "is a duplicate");
+  }
+  if (topology.backends.size() == kMostBackends) {
+    return table.input().line_error(fmt::format("there are over {} backends", kMostBackends));
+  }
+  topology.backends.push_back({std::move(name), std::move(zone)});
+  return ok();
+}
+
+Result<> add_site(const Table& table, const SiteColumn& column, Topology& topology) {
+  if (column.first_error) return fail(*column.first_error);
+  const std::string& name = table.columns()[column.index];
+  if (name.empty() || !is_utf8(name)) {
+    return table.input().error(fmt::format("column {} needs a name in UTF-8", column.index + 1));
+  }
+  topology.sites.push_back(name);
+  for (std::size_t row = 0; row < column.latency_ms.size(); ++row) {
+    topology.backends[row].latency_ms.push_back(column.latency_ms[row]);
+  }
+  return ok();
 }
 
 }  // namespace
@@ -48,33 +78,24 @@ Result<Topology> read_matrix_file(const std::string& path) {
   FC_ASSIGN(Table table, Table::open(path, matrix_header_score, "such as backend,site-a,site-b"));
   const std::size_t name_column = table.find(kBackendColumns).value_or(0);
   const std::size_t zone_column = table.find(kZoneColumns).value_or(name_column);
+  std::vector<SiteColumn> columns;
+  for (std::size_t index = 0; index < table.columns().size(); ++index) {
+    if (index != name_column && index != zone_column) columns.push_back({index});
+  }
+  if (columns.size() > kMostSites) {
+    return table.input().line_error(fmt::format("there are over {} sites", kMostSites));
+  }
   Topology topology;
-  std::vector<std::size_t> site_columns;
-  for (std::size_t column = 0; column < table.columns().size(); ++column) {
-    if (column == name_column || column == zone_column) continue;
-    const std::string& site = table.columns()[column];
-    if (site.empty() || !is_utf8(site)) {
-      return table.input().line_error(fmt::format("column {} needs a name in UTF-8", column + 1));
-    }
-    site_columns.push_back(column);
-    topology.sites.push_back(site);
-  }
-  if (site_columns.empty() || site_columns.size() > kMostSites) {
-    return table.input().line_error(fmt::format("the header must name 1 to {} sites", kMostSites));
-  }
   while (true) {
     FC_ASSIGN(const bool more, table.next_row());
     if (!more) break;
-    FC_ASSIGN(auto backend, read_backend(table, name_column, zone_column, site_columns));
-    if (std::ranges::count(topology.backends, backend.name, &Topology::Backend::name) > 0) {
-      return table.cell_error(name_column, "is a duplicate");
-    }
-    if (topology.backends.size() == kMostBackends) {
-      return table.input().line_error(fmt::format("there are over {} backends", kMostBackends));
-    }
-    topology.backends.push_back(std::move(backend));
+    FC_TRY(add_backend(table, name_column, zone_column, topology));
+    for (SiteColumn& column : columns) column.read(table);
   }
-  if (topology.backends.empty()) return table.input().error("there are no rows under the header");
+  for (const SiteColumn& column : columns) {
+    if (column.has_number) FC_TRY(add_site(table, column, topology));
+  }
+  if (topology.sites.empty()) return table.input().error("there are no latencies under the header");
   return topology;
 }
 

@@ -157,7 +157,10 @@ class AccessLog final : public InputTrace {
     };
     const Result<double> time_s = parse_log_time(fields[kLogTime]);
     if (!time_s) return wrong("time", fields[kLogTime], time_s.error());
-    record = {.key = hash_key(fields[kLogKey], hash_key(fields[kLogBucket])),
+    // The first bucket's keys hash as they would in any other format.
+    const std::uint64_t bucket = hash_key(fields[kLogBucket]);
+    if (!first_bucket_) first_bucket_ = bucket;
+    record = {.key = hash_key(fields[kLogKey], bucket ^ *first_bucket_),
               .time_s = *time_s,
               .is_write = !read};
     if (!read) return ok();
@@ -169,6 +172,7 @@ class AccessLog final : public InputTrace {
     return ok();
   }
 
+  std::optional<std::uint64_t> first_bucket_;
   boost::unordered_flat_map<std::uint64_t, std::uint64_t> sizes_read_;
 };
 

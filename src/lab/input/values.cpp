@@ -45,7 +45,8 @@ std::optional<double> number_with(std::string_view text, char decimal) {
   if (text.starts_with('-') || text.starts_with('+')) text.remove_prefix(1);
   const bool zero_first = text.starts_with('0');
   const auto leading = take_digits();
-  while (take_separator()) {
+  const bool has_exponent = text.find_first_of("eE") != std::string_view::npos;
+  while (!has_exponent && take_separator()) {
     if (zero_first || leading < 1 || leading > 3 || take_digits() != 3) return std::nullopt;
   }
   if (text.starts_with(decimal)) {
