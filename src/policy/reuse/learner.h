@@ -1,0 +1,50 @@
+#pragma once
+
+#include "policy/containers/paged_vector.h"
+#include "policy/random.h"
+#include "policy/reuse/hazard_network.h"
+
+namespace farcache::policy {
+
+// Learns when items come back, from a bounded sample of past requests.
+//
+// It trains on random members of the sample as they stand: an item that has not come back yet
+// teaches the bands that it has outlived. Waiting for outcomes instead would favour quick ones.
+class ReuseLearner {
+ public:
+  // Names a request in the sample, for as long as it stays there.
+  using Ticket = std::uint32_t;
+  static constexpr Ticket kNoTicket = 0;
+
+  [[nodiscard]] Hazards predict(const Features& features) const {
+    return network_.predict(features);
+  }
+
+  // Once for each request. May add it to the sample, and trains a little.
+  Ticket observe(const Features& features, const Hazards& predicted, double now_turns,
+                 double items);
+
+  // The item has been requested again, or else it can no longer be watched.
+  void settle(Ticket ticket, double now_turns, bool requested);
+
+ private:
+  struct Example {
+    Features features;
+    Ticket ticket = kNoTicket;
+    double turn = 0;
+    int known_bands = kAgeBands;
+    bool requested = false;  // In the last of those.
+  };
+
+  Ticket admit(const Features& features, double now_turns);
+  void train_once(double now_turns);
+
+  HazardNetwork network_;
+  PagedVector<Example> sample_;
+  Random random_{1};
+  std::uint64_t requests_ = 0;
+  double weight_seen_ = 0;
+  std::size_t next_example_ = 0;
+};
+
+}  // namespace farcache::policy
