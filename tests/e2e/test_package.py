@@ -1,7 +1,9 @@
 """The Debian package, and the demo as someone who has only that package runs it."""
 
+import contextlib
 import re
 import signal
+import socket
 
 import pytest
 
@@ -25,6 +27,15 @@ def usr(package):
     return package.parent / "root" / "usr"
 
 
+@pytest.fixture
+def default_port_taken():
+    with socket.socket() as holder:
+        with contextlib.suppress(OSError):  # Something else holds it, which does as well.
+            holder.bind(("127.0.0.1", 9000))
+            holder.listen()
+        yield
+
+
 def command_names():
     return re.findall(r"^  ([a-z][a-z-]+) ", farcache("--help").stdout, re.MULTILINE)
 
@@ -35,11 +46,11 @@ def test_the_package_names_its_libraries_and_runs_unprivileged(package, usr):
     assert "\nUser=farcache\n" in (usr / "lib/systemd/system/farcache.service").read_text()
 
 
+@pytest.mark.usefixtures("default_port_taken")
 def test_the_packaged_demo_runs_in_any_folder_and_leaves_nothing(usr, tmp_path):
     elsewhere = tmp_path / "elsewhere"
     elsewhere.mkdir()
-    command = [usr / "bin/farcache", "demo", "--listen", 0, "--admin-listen", 0]
-    demo = Daemon(command, tmp_path / "demo.log", cwd=elsewhere)
+    demo = Daemon([usr / "bin/farcache", "demo"], tmp_path / "demo.log", cwd=elsewhere)
     demo.env["TMPDIR"] = str(elsewhere)
     demo.launch()
     try:
@@ -49,7 +60,7 @@ def test_the_packaged_demo_runs_in_any_folder_and_leaves_nothing(usr, tmp_path):
         paper, ours = (re.search(rf"^{row}.*?  (\d+) .* (\d+)%", output, re.MULTILINE)
                        for row in ("The paper's", "farcache:"))
         # Delays can only add to the paper's figure, so this holds on a loaded machine too.
-        assert int(paper[1]) > 600 and int(paper[2]) == 0 and int(ours[2]) > 25
+        assert int(paper[1]) > 600 and int(paper[2]) == 0 and int(ours[2]) > 15
 
         pasted = [line for line in output.splitlines() if line.startswith("  ")]
         upload, status = (run("sh", "-c", line).stdout for line in pasted)

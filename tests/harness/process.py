@@ -143,7 +143,9 @@ class Daemon:
         """Like wait_until, but fails at once, with the log, if the program ends."""
 
         def check() -> T | None:
-            assert self._process and self._process.poll() is None, f"it ended:\n{self.log()}"
+            assert self._process, "not started"
+            status = self._process.poll()
+            assert status is None, f"it ended with status {status}:\n{self.log()}"
             return condition()
 
         return wait_until(check, what, timeout_s)
