@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include <boost/locale/utf.hpp>
 #include <fmt/core.h>
 #include <pugixml.hpp>
 
@@ -15,9 +16,8 @@ auto malformed_xml(std::string_view cause) {
 }
 
 // pugixml ends a text at a NUL, even one that a reference overflows to, and the rest would name
-// another key.
+// another key. It also turns a reference to a surrogate into broken UTF-8.
 bool has_forbidden_character(std::string_view text) {
-  constexpr std::uint32_t kLastCodePoint = 0x10ffff;
   for (std::size_t at = text.find("&#"); at != std::string_view::npos; at = text.find("&#", at)) {
     at += 2;
     const bool hex = text.substr(at).starts_with('x');
@@ -25,7 +25,8 @@ bool has_forbidden_character(std::string_view text) {
     const auto failure = std::from_chars(text.data() + at + (hex ? 1 : 0),
                                          text.data() + text.size(), point, hex ? 16 : 10)
                              .ec;
-    if (failure != std::errc::invalid_argument && (point == 0 || point > kLastCodePoint)) {
+    if (failure != std::errc::invalid_argument &&
+        (point == 0 || !boost::locale::utf::is_valid_codepoint(point))) {
       return true;
     }
   }

@@ -49,7 +49,7 @@ std::optional<WallTime> parse_timestamp(std::string_view text) {
   const chrono::hours hour(*hms / 10000);
   const chrono::minutes minute(*hms / 100 % 100);
   const chrono::seconds second(*hms % 100);
-  if (!date.ok() || hour.count() > 23 || minute.count() > 59 || second.count() > 60) {
+  if (!date.ok() || hour.count() > 23 || minute.count() > 59 || second.count() > 59) {
     return std::nullopt;
   }
   return chrono::sys_days(date) + hour + minute + second;

@@ -82,8 +82,9 @@ Outcome<> authenticate_v2(Call& call, std::optional<std::string_view> authorizat
   head += call.request.path;
   const std::string query = query_to_sign(call);
   // Clients differ on whether a bucket's own path ends with a slash.
+  const bool may_add_slash = call.key.empty() && !head.ends_with('/');
   if (!hmac_sha1_matches(key->secret_key, head + query, signature) &&
-      !(call.key.empty() && hmac_sha1_matches(key->secret_key, head + '/' + query, signature))) {
+      !(may_add_slash && hmac_sha1_matches(key->secret_key, head + '/' + query, signature))) {
     return wrong_signature();
   }
   call.caller = std::move(key);

@@ -1,17 +1,9 @@
-#include <boost/locale/encoding_utf.hpp>
-
 #include "api/auth/authenticate.h"
 #include "api/limits.h"
 #include "base/split.h"
 
 namespace farcache::api {
 namespace {
-
-// Python signs a header's text as UTF-8, and then sends it as Latin-1.
-std::string latin1_to_utf8(std::string_view text) {
-  const auto* const first = reinterpret_cast<const unsigned char*>(text.data());
-  return boost::locale::conv::utf_to_utf<char>(std::u32string(first, first + text.size()));
-}
 
 std::string canonical_headers(const http::Request& request, std::string_view names) {
   std::string lines;
@@ -86,20 +78,17 @@ Outcome<SignedParts> from_url(const Call& call) {
   return SignedParts{*claim, std::string(timestamp), hash.value_or(sigv4::kUnsignedPayload)};
 }
 
-// Each form that it tries means the same request.
 bool signature_matches(const Call& call, const SignedParts& parts, const sigv4::SigningKey& key) {
   const std::string query = sigv4::canonical_query(call.query);
   const std::string headers = canonical_headers(call.request, parts.claim.signed_headers);
-  const auto matches = [&](std::string_view path, std::string_view header_lines) {
+  const auto matches = [&](std::string_view path) {
     return key
-        .sign(parts.timestamp, {call.request.method, path, query, header_lines,
+        .sign(parts.timestamp, {call.request.method, path, query, headers,
                                 parts.claim.signed_headers, parts.payload_hash})
         .matches_hex(parts.claim.signature);
   };
-  if (matches(call.request.path, headers)) return true;
   // A proxy or browser may have encoded the path otherwise than the signer did.
-  const std::string path = sigv4::encode_path(call.path);
-  return matches(path, headers) || (!is_utf8(headers) && matches(path, latin1_to_utf8(headers)));
+  return matches(call.request.path) || matches(sigv4::encode_path(call.path));
 }
 
 }  // namespace

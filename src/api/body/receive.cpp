@@ -113,11 +113,6 @@ Outcome<Summary> check_digests(const Declaration& declared, const Digester::Dige
   if (algorithm == nullptr) return summary;
   summary.checksum = {algorithm, to_base64(digests.at(algorithm))};
   if (claimed.empty() || claimed == summary.checksum.base64) return summary;
-  if (from_base64(claimed).value_or("").size() != algorithm->size) {
-    return refuse(S3Code::kInvalidRequest,
-                  fmt::format("{} is no {} in base64: {}", algorithm->header, algorithm->name,
-                              quote(claimed)));
-  }
   return refuse(S3Code::kBadDigest, fmt::format("the body does not match {}", algorithm->header));
 }
 
@@ -174,17 +169,18 @@ Task<Outcome<XmlBody>> receive_xml(Call& call, const XmlRules& rules) {
   const std::uint64_t room = declared.size.value_or(rules.max_size);
   FC_CO_TRY(limit.check(room));
 
-  XmlBody body;
-  FC_CO_ASSIGN(body.text_lease, co_await call.shared.xml_text.take(room));
-  body.text.reserve(room);
-  const Sink sink = [&body](Bytes bytes) { return append_text(body.text, std::move(bytes)); };
+  FC_CO_ASSIGN(const Budget::Lease text_lease, co_await call.shared.xml_text.take(room));
+  std::string text;
+  text.reserve(room);
+  const Sink sink = [&text](Bytes bytes) { return append_text(text, std::move(bytes)); };
   FC_CO_TRY(co_await receive_body(call, declared, limit, sink));
-  if (body.text.empty() && rules.may_be_empty) co_return body;
+  XmlBody body;
+  if (text.empty() && rules.may_be_empty) co_return body;
 
-  FC_CO_ASSIGN(const std::size_t cost, xml_parsing_cost(body.text));
-  FC_CO_ASSIGN(body.root_lease, co_await call.shared.xml_trees.take(cost));
-  const auto parse = [&body, &rules] { return parse_xml(body.text, rules.root); };
-  if (body.text.size() <= kMaxParsedOnLoop) {
+  FC_CO_ASSIGN(const std::size_t cost, xml_parsing_cost(text));
+  FC_CO_ASSIGN(body.lease, co_await call.shared.xml_trees.take(cost));
+  const auto parse = [&text, &rules] { return parse_xml(text, rules.root); };
+  if (text.size() <= kMaxParsedOnLoop) {
     FC_CO_ASSIGN(body.root, parse());
   } else {
     FC_CO_ASSIGN(body.root, co_await call.shared.runtime.run(Pool::kCompute, parse));

@@ -29,10 +29,8 @@ Task<Outcome<Summary>> receive_body(Call& call, const Declaration& declared, Bod
                                     const Sink& sink);
 
 struct XmlBody {
-  XmlNode root;
-  std::string text;  // If it is empty, so is the root.
-  Budget::Lease text_lease;
-  Budget::Lease root_lease;
+  XmlNode root;  // Nameless for an empty body.
+  Budget::Lease lease;
 };
 
 struct XmlRules {

@@ -52,13 +52,15 @@ class Shard {
 
   [[nodiscard]] Executor executor() { return timer_.get_executor(); }
 
-  // The connection is already counted as open.
-  Task<> serve(Socket socket, std::shared_ptr<TlsContext> tls, bool over_limit) {
-    const bool admitted = !over_limit || evict_idlest();
+  // `open_now` counts this connection too.
+  Task<> serve(Socket socket, std::shared_ptr<TlsContext> tls, std::size_t open_now) {
+    const bool admitted = open_now <= limits_.max_connections || evict_idlest();
     const auto connection =
         connections_.emplace(connections_.end(), std::move(socket), std::move(tls), limits_);
     try {
-      co_await connection->serve(handler_, admitted);
+      if (admitted || open_now <= limits_.max_connections + kMaxRefusals) {
+        co_await connection->serve(handler_, admitted);
+      }
     } catch (const std::exception& exception) {
       log::error("a request ended with an exception", {{"error", exception.what()}});
     }
@@ -156,9 +158,8 @@ class ListeningServer final : public Server {
       if (failure && acceptor_.is_open()) {
         log::warn("cannot accept a connection", {{"error", failure.message()}});
         co_await runtime_.sleep(Watchdog::kTick);
-      } else if (!failure && open_ < limits_.max_connections + kMaxRefusals) {
-        const bool over_limit = ++open_ > limits_.max_connections;
-        spawn(shard.executor(), shard.serve(std::move(socket), current_tls(), over_limit));
+      } else if (!failure) {
+        spawn(shard.executor(), shard.serve(std::move(socket), current_tls(), ++open_));
       }
     }
     co_return true;

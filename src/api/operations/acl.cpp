@@ -42,7 +42,7 @@ Task<Outcome<>> put_acl(Call& call) {
                        .max_size = kMaxSettingsXmlSize,
                        .may_be_empty = call.header("x-amz-acl").has_value()};
   FC_CO_ASSIGN(const XmlBody body, co_await receive_xml(call, rules));
-  if (!body.text.empty() && !is_private(body.root)) {
+  if (!body.root.name.empty() && !is_private(body.root)) {
     co_return refuse(S3Code::kNotImplemented,
                      "farcache does not implement ACLs other than private");
   }

@@ -49,7 +49,7 @@ Outcome<std::vector<Deletion>> listed_deletions(const XmlNode& request) {
   for (const XmlNode& child : request.children) {
     if (child.name != "Object") continue;
     const XmlNode* const key = child.child("Key");
-    if (key == nullptr || key->text.empty() || !key->children.empty() || !is_utf8(key->text)) {
+    if (key == nullptr || key->text.empty() || !key->children.empty()) {
       return refuse(S3Code::kMalformedXML, "each Object needs a Key, as plain text");
     }
     deletions.push_back({&child, accepted()});

@@ -152,10 +152,8 @@ Outcome<> write_attribute(const Call& call, const catalog::Object& object, std::
   } else if (name == "ObjectParts") {
     if (object.multipart) return write_object_parts(call, object, xml);
   } else if (name == "Checksum") {
-    Checksum checksum = checksum_of(object.attributes);
+    const Checksum checksum = checksum_of(object.attributes);
     if (checksum.algorithm == nullptr) return accepted();
-    // Here alone, S3 leaves the count of parts off a composite checksum.
-    checksum.base64 = checksum.base64.substr(0, checksum.base64.find('-'));
     add_checksum(xml.open(name), checksum, object.attributes.checksum_type);
     xml.close();
   } else {

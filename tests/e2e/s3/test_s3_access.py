@@ -108,6 +108,7 @@ def test_presigned_urls(gateway, raw, bucket, version):
     assert fetch(raw, url("put_object") + "&x-amz-copy-source=abc/d", "PUT").status == 403
     unsigned_header = "x-amz-copy-source: abc/d\r\n"
     assert fetch(raw, url("put_object"), "PUT", headers=unsigned_header).status == 403
+    assert fetch(raw, url("get_object", Key="/").replace("//?", "/?")).status == 403
     if version:
         assert fetch(raw, url("get_object", 604801)).status == 400
 

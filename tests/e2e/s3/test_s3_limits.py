@@ -75,6 +75,7 @@ def deletion(key, count=1):
         deletion("k", 1001),
         deletion("k&#0;other"),
         deletion("k&#4294967296;other"),
+        deletion("k&#xD800;"),
         deletion("k<b/>other"),
         '<!DOCTYPE Delete [<!ENTITY e "k">]>' + deletion("&e;"),
         deletion("k").replace("<Object>", "<a>" * 50_000 + "</a>" * 50_000 + "<Object>"),

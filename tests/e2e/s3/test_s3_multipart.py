@@ -109,7 +109,7 @@ def test_checksums_of_the_whole(raw, bucket, algorithm, kind):
     asked = {"x-amz-object-attributes": "Checksum, ObjectParts,ObjectSize", "x-amz-max-parts": 1}
     attributes = raw.get(f"{upload.object}?attributes", asked)
     found = attributes.all(f"Checksum{algorithm.upper()}")
-    assert found == [whole.removesuffix("-2"), checksum(algorithm, FIRST)]
+    assert found == [whole, checksum(algorithm, FIRST)]
     assert attributes.all("ObjectSize") == [str(len(FIRST + LAST))]
     assert (attributes.all("PartsCount"), attributes.all("IsTruncated")) == (["2"], ["true"])
 

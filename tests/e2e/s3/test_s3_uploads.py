@@ -81,7 +81,7 @@ def test_checksums_are_verified_stored_and_returned(raw, bucket, algorithm, carr
         return send_framed(raw, target, DATA, UNSIGNED_CHUNKS, trailer, trailer_end=carrier)
 
     assert put(checksum(algorithm, b"other")).error == (400, "BadDigest")
-    assert put("not base64").error == (400, "InvalidRequest")
+    assert put("not base64").error == (400, "BadDigest")
     assert raw.get(target).status == 404
     right = checksum(algorithm, DATA)
     assert put(right).headers[name] == right
