@@ -110,7 +110,9 @@ bool Parser::chunks_ended() const { return state_->message->is_done(); }
 Result<std::size_t> Parser::parse_chunks(std::string_view& input, std::span<char> into) {
   MessageParser& message = *state_->message;
   message.output = into;
-  while (!input.empty() && !message.output.empty() && !message.is_done()) {
+  // Beast asserts that it sees this much of the last chunk. So much is always still to come.
+  constexpr std::size_t kShortestEnd = std::string_view("0\r\n\r\n").size();
+  while (input.size() >= kShortestEnd && !message.output.empty() && !message.is_done()) {
     beast::error_code failure;
     input.remove_prefix(message.put(boost::asio::buffer(input.data(), input.size()), failure));
     if (failure == beast::http::error::need_more) break;

@@ -28,6 +28,18 @@ TEST(Parser, SplitsTheTargetAndLowersNames) {
   EXPECT_EQ(request.header("x-a"), "B");
 }
 
+TEST(Parser, TakesAnEmptyChunkedBodyByteByByte) {
+  Parser parser;
+  Request request;
+  ASSERT_TRUE(parser.parse_head("PUT / HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n", request));
+  std::array<char, 8> output{};
+  for (std::size_t size = 1; size <= 5; ++size) {
+    std::string_view input("0\r\n\r\n", size);
+    EXPECT_EQ(parser.parse_chunks(input, output), 0);
+    EXPECT_EQ(parser.chunks_ended(), size == 5);
+  }
+}
+
 // How long a transfer at that rate lasts, up to 100 s.
 Duration survival(std::uint64_t bytes_per_tick, bool short_of_memory) {
   const Limits limits;
