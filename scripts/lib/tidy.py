@@ -48,7 +48,8 @@ def check(folder: Path, sources: dict[Path, list[str]]) -> bool:
 def main(wanted: list[str]) -> int:
     folders: dict[Path, dict[Path, list[str]]] = defaultdict(dict)
     for source, flags in sorted(flags_by_source().items()):
-        folder = source.parent.relative_to(ROOT)
+        parts = source.parent.relative_to(ROOT).parts
+        folder = Path(*parts[: 2 if parts[0] == "src" else 3])
         if not wanted or any(folder.is_relative_to(name) for name in wanted):
             folders[folder][source] = flags
     if not folders:

@@ -14,6 +14,7 @@
 #include "store/object_copies.h"
 #include "store/pins.h"
 #include "store/placement.h"
+#include "store/range_heat.h"
 #include "store/status.h"
 
 namespace farcache::store {
@@ -74,6 +75,7 @@ struct Context {
   Guarded<std::map<catalog::StripeId, catalog::Repair>> damage_seen;
   Guarded<std::vector<catalog::Record>> records_delivered;
 
+  RangeHeat range_heat;
   HotObjects hot;
   std::array<Guarded<ReadCounters>, 16> read_counters;  // One for each thread.
   Guarded<std::map<std::string, JobStatus>> jobs;

@@ -62,6 +62,11 @@ Task<WindowedReader::Fetched> WindowedReader::fetch(Context& context, StripeRang
   co_return fetched;
 }
 
+void WindowedReader::widen_if_hot(StripeRange& wanted) {
+  if (wanted.whole || !context_.range_heat.is_worth_reading_whole(wanted.stripe)) return;
+  wanted.whole = context_.cache.usage().capacity_bytes >= wanted.stripe.size();
+}
+
 void WindowedReader::launch(const Executor& executor, const StripeRange& wanted,
                             MemoryBudget::Lease lease) {
   window_.push_back(context_.tasks.start(executor, fetch(context_, wanted, std::move(lease))));
@@ -88,9 +93,10 @@ void WindowedReader::fill_window(const Executor& executor) {
   if (cursor_.done()) return;
   const std::size_t stripes = window_stripes(cursor_.current().stripe);
   while (!cursor_.done() && window_.size() < stripes) {
-    const StripeRange wanted = cursor_.current();
+    StripeRange wanted = cursor_.current();
     const auto cached = context_.cache.find(wanted.stripe.cache_key());
     if (window_.empty() && cached && cached->whole_in_memory()) return;
+    widen_if_hot(wanted);
     std::optional<MemoryBudget::Lease> lease =
         context_.memory.try_acquire_spare(wanted.memory_needed());
     if (!lease) return;
@@ -137,13 +143,14 @@ Task<Result<std::vector<Bytes>>> WindowedReader::next() {
       lease_ = {};
       co_return std::vector<Bytes>();
     }
-    const StripeRange wanted = cursor_.current();
+    StripeRange wanted = cursor_.current();
     if (std::optional<StripeRead> hit = read_from_memory(context_, wanted)) {
       lease_ = {};
       cursor_.advance(wanted.range.length);
       fill_window(executor);
       co_return hand_over(std::move(*hit));
     }
+    widen_if_hot(wanted);
     // A read that is under way keeps its memory, so that it is not cut off by newer requests.
     if (!lease_.covers(wanted.memory_needed())) {
       lease_ = {};

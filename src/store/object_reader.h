@@ -45,6 +45,7 @@ class WindowedReader final : public ObjectReader {
   };
   static Task<Fetched> fetch(Context& context, StripeRange wanted, MemoryBudget::Lease lease);
 
+  void widen_if_hot(StripeRange& wanted);
   void launch(const Executor& executor, const StripeRange& wanted, MemoryBudget::Lease lease);
   void fill_window(const Executor& executor);
   [[nodiscard]] std::size_t window_stripes(const Stripe& stripe);

@@ -175,7 +175,7 @@ std::optional<StripeRead> read_from_memory(Context& context, const StripeRange& 
 }
 
 Task<Result<StripeRead>> read_stripe(Context& context, StripeRange wanted) {
-  if (wanted.reads_whole_stripe()) co_return co_await read_whole(context, wanted);
+  if (wanted.whole) co_return co_await read_whole(context, wanted);
   co_return co_await read_blocks(context, wanted);
 }
 

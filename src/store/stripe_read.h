@@ -9,15 +9,14 @@ namespace farcache::store {
 struct StripeRange {
   Stripe stripe;
   ByteRange range;  // Of the user's bytes in it; not empty.
+  // Most of a stripe is read as all of it, so that it can be shared and cached. Less fetches only
+  // its own blocks.
+  bool whole = 2 * range.length >= stripe.size();
 
   // The data chunks that hold those bytes.
   [[nodiscard]] policy::ChunkSet chunks() const;
-  // Most of a stripe is read as all of it, so that it can be shared and cached. Less fetches only
-  // its own blocks.
-  [[nodiscard]] bool reads_whole_stripe() const { return 2 * range.length >= stripe.size(); }
-  [[nodiscard]] std::uint64_t memory_needed() const {
-    return reads_whole_stripe() ? stripe.size() : range.length;
-  }
+
+  [[nodiscard]] std::uint64_t memory_needed() const { return whole ? stripe.size() : range.length; }
 };
 
 struct StripeRead {

@@ -29,6 +29,7 @@ class Repairer {
     FC_CO_ASSIGN(const auto totals,
                  co_await context_.ask([&] { return context_.catalog->repairs().totals(); }));
     std::optional<catalog::Repair> after;
+    double taken = 0;
     while (totals.stripes > 0) {
       FC_CO_ASSIGN(const std::vector<catalog::Repair> page, co_await context_.ask([&] {
         return context_.catalog->repairs().list(after, kQueuePage);
@@ -36,10 +37,8 @@ class Repairer {
       if (page.empty()) break;
       after = page.back();
       for (const catalog::Repair& entry : page) {
-        // An entry that is half mended comes round again, further on.
-        if ((entry.spare_chunks < 0 && !retry_lost) || !seen_.insert(entry.stripe).second) continue;
-        job_.progress("mending", std::min(1.0, static_cast<double>(seen_.size()) /
-                                                   static_cast<double>(totals.stripes)));
+        if ((entry.spare_chunks < 0 && !retry_lost) || counted_.contains(entry.stripe)) continue;
+        job_.progress("mending", std::min(1.0, ++taken / static_cast<double>(totals.stripes)));
         FC_CO_ASSIGN(const std::optional<Stripe> stripe,
                      co_await current_stripe(context_, entry.stripe));
         if (stripe) FC_CO_TRY(co_await mender_.add(*stripe, entry.suspect, Locations()));
@@ -75,7 +74,7 @@ class Repairer {
       if (suspect.none() && context_.fleet.well_spread(stripe.locations(), stripe.data_chunks()))
         continue;
       if (job_.options.dry_run) {
-        seen_.insert(stripe.id());
+        counted_.insert(stripe.id());
         FC_CO_TRY(co_await mender_.add(stripe, suspect, Locations()));
       } else {
         entries.push_back(repair_entry(stripe, suspect));
@@ -88,7 +87,7 @@ class Repairer {
   Job& job_;
   Context& context_;
   Mender mender_;
-  std::set<catalog::StripeId> seen_;
+  std::set<catalog::StripeId> counted_;  // By the survey of a dry run, which queues nothing.
 };
 
 }  // namespace

@@ -94,7 +94,7 @@ class Storm {
       Task<Result<>> starting =
           slot < 2 ? process.store().start() : prepare_for_jobs(process.context());
       expect(co_await std::move(starting), "starting");
-      if (world_.chance(0.5)) process.crash_after(1 + world_.below(400));
+      if (world_.chance(0.8)) process.crash_after(1 + world_.below(300));
       if (slots_[slot] != nullptr && !slots_[slot]->crashed()) co_return &process;
       slots_[slot] = &process;
     }
