@@ -15,3 +15,10 @@ foreach(folder IN LISTS FARCACHE_FOLDERS)
     set_tests_properties(${folder} PROPERTIES ENVIRONMENT RC_PARAMS=seed=1 TIMEOUT 900)
   endif()
 endforeach()
+
+# Compiled here so that they keep building and get linted; tests/fuzz/run links and runs the targets.
+file(GLOB sources CONFIGURE_DEPENDS fuzz/*.cpp ${PROJECT_SOURCE_DIR}/examples/*/*.cpp)
+add_library(unlinked_sources OBJECT ${sources})
+target_compile_options(unlinked_sources PRIVATE -O0)
+target_link_libraries(unlinked_sources farcache_lab)
+set_target_properties(unlinked_sources PROPERTIES UNITY_BUILD OFF)

@@ -30,12 +30,19 @@ def flags_by_source() -> dict[Path, list[str]]:
     return flags
 
 
+def inclusion(source: Path) -> str:
+    # Every fuzz target defines the same entry point.
+    return (
+        f"#define LLVMFuzzerTestOneInput fuzz_{source.stem}\n"
+        f'#include "{source}"  // NOLINT(bugprone-suspicious-include)\n'
+        "#undef LLVMFuzzerTestOneInput\n"
+    )
+
+
 def check(folder: Path, sources: dict[Path, list[str]]) -> bool:
     unit = BUILD / "tidy" / ("_".join(folder.parts) + ".cpp")
     unit.parent.mkdir(exist_ok=True)
-    unit.write_text(
-        "".join(f'#include "{path}"  // NOLINT(bugprone-suspicious-include)\n' for path in sources)
-    )
+    unit.write_text("".join(map(inclusion, sources)))
     flags = dict.fromkeys(flag for own in sources.values() for flag in own)
     command = ["clang-tidy-19", "--quiet", f"--config-file={ROOT / '.clang-tidy'}", str(unit)]
     result = subprocess.run([*command, "--", *flags], capture_output=True, text=True)

@@ -72,7 +72,10 @@ Task<Outcome<catalog::Bucket>> Call::find_bucket() {
 }
 
 Task<Result<store::OpenObject>> Call::find_object() {
-  return store.open_object(bucket, key, nullptr);
+  const bool only_reads = request.method == "GET" || request.method == "HEAD";
+  return store.open_object(
+      bucket, key, nullptr,
+      only_reads ? store::Freshness::kAsConfigured : store::Freshness::kLatest);
 }
 
 void Call::add_etag(std::string_view unquoted) {

@@ -12,12 +12,13 @@ constexpr Duration kIdleFeedInterval = 1min;
 constexpr Duration kShortestFeedInterval = 5ms;
 
 // Ask this before looking at a copy: the feed drops copies first and moves its marks second.
-bool copies_are_fresh(Context& context, Instant now) {
+bool copies_are_fresh(Context& context, Instant now, Freshness freshness) {
   const Instant polled = context.feed_time;
   if (polled == Instant::min()) return false;
   const CatalogOptions& options = context.options.catalog;
   return context.catalog->feed().unchanged_since(context.feed_position) ||
-         (options.consistency == Consistency::kBounded && now - polled < options.max_staleness);
+         (freshness == Freshness::kAsConfigured && options.consistency == Consistency::kBounded &&
+          now - polled < options.max_staleness);
 }
 
 catalog::ChangeFeed::Position apply_changes(Context& context,
@@ -40,11 +41,11 @@ std::unique_ptr<WindowedReader> reader_for(Context& context, const OpenObject& o
 }  // namespace
 
 Task<Result<OpenObject>> look_up(Context& context, std::string bucket, std::string key,
-                                 RangeChooser choose) {
+                                 RangeChooser choose, Freshness freshness) {
   const ObjectName name(bucket, key);
   const Instant now = context.runtime.now();
   OpenObject open{.pin = context.requests.pin()};
-  const bool fresh = copies_are_fresh(context, now);
+  const bool fresh = copies_are_fresh(context, now, freshness);
   ObjectCopies::Copy copy = context.copies.find(name);
   open.object = std::move(copy.object);
   std::unique_ptr<WindowedReader> reader =

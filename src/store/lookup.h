@@ -9,7 +9,7 @@ namespace farcache::store {
 // Answers from this frontend's copy where that is allowed. Otherwise it asks the catalog, and
 // meanwhile starts to read the version that it knows.
 Task<Result<OpenObject>> look_up(Context& context, std::string bucket, std::string key,
-                                 RangeChooser choose);
+                                 RangeChooser choose, Freshness freshness);
 
 // Keeps the copies in step with the catalog until the store stops.
 Task<> follow_changes(Context& context);

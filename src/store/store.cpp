@@ -134,8 +134,8 @@ Task<Result<std::vector<catalog::Bucket>>> Store::list_buckets() {
 }
 
 Task<Result<OpenObject>> Store::open_object(std::string bucket, std::string key,
-                                            RangeChooser choose) {
-  return look_up(*context_, std::move(bucket), std::move(key), std::move(choose));
+                                            RangeChooser choose, Freshness freshness) {
+  return look_up(*context_, std::move(bucket), std::move(key), std::move(choose), freshness);
 }
 
 Task<Result<catalog::Page<catalog::ObjectSummary>>> Store::list_objects(catalog::ListQuery query) {

@@ -21,6 +21,11 @@ struct Context;
 // proves out of date, so it must have no effect.
 using RangeChooser = std::function<std::optional<ByteRange>(const catalog::Object&)>;
 
+enum class Freshness {
+  kAsConfigured,  // Under bounded consistency, it may be a little out of date.
+  kLatest,        // For whatever a change is based on.
+};
+
 struct OpenObject {
   std::shared_ptr<const catalog::Object> object;
   std::unique_ptr<ObjectReader> reader;  // Null if no range was chosen.
@@ -55,7 +60,8 @@ class Store {
   Task<Result<std::vector<catalog::Bucket>>> list_buckets();
 
   // `choose` may be empty.
-  Task<Result<OpenObject>> open_object(std::string bucket, std::string key, RangeChooser choose);
+  Task<Result<OpenObject>> open_object(std::string bucket, std::string key, RangeChooser choose,
+                                       Freshness freshness);
   Task<Result<catalog::Page<catalog::ObjectSummary>>> list_objects(catalog::ListQuery query);
 
   // `expected_size` only sizes the memory that is set aside.

@@ -64,7 +64,8 @@ Task<Result<>> put_in_parts(Process& process, Write write, bool complete) {
 }
 
 Task<Result<Got>> get(Process& process, std::string key, RangeChooser choose, Duration pause) {
-  FC_CO_ASSIGN(const OpenObject open, co_await process.store().open_object(kBucket, key, choose));
+  FC_CO_ASSIGN(const OpenObject open, co_await process.store().open_object(
+                                          kBucket, key, choose, Freshness::kAsConfigured));
   Got got{open.object, *choose(*open.object)};
   while (true) {
     FC_CO_ASSIGN(const std::vector<Bytes> pieces, co_await open.reader->next());

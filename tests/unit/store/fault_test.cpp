@@ -116,7 +116,8 @@ class Storm {
 
   Task<Result<>> copy_over(Process& process, std::string key, bool& began) {
     const std::string from = key_numbered(world_.below(kWriters * kKeysPerWriter));
-    const Result<OpenObject> source = co_await process.store().open_object(kBucket, from, nullptr);
+    const Result<OpenObject> source =
+        co_await process.store().open_object(kBucket, from, nullptr, Freshness::kLatest);
     if (!source) co_return ok();
     catalog::Object copy = *source->object;
     copy.etag = model_.begin(key, model_.contents(copy));

@@ -222,6 +222,23 @@ TEST_F(Reads, ShortMemoryIsRefusedAndComesBack) {
   EXPECT_EQ(store().status().memory_in_flight, 0U);
 }
 
+TEST_F(Reads, BoundedConsistencyLagsOnlyWithinItsBoundAndNeverForAChange) {
+  world.options.catalog = {.consistency = Consistency::kBounded, .max_staleness = 1s};
+  serve();
+  Store& other = world.frontend().store();
+  const auto size_seen = [&](Freshness freshness) {
+    return world.run(other.open_object(kBucket, "key", nullptr, freshness)).value().object->size;
+  };
+  int stale = 0;
+  for (std::size_t size = 1; size <= 20; ++size) {
+    write("key", size);
+    stale += size_seen(Freshness::kAsConfigured) < size ? 1 : 0;
+    if (size % 2 == 0) world.pass(1s);
+    EXPECT_EQ(size_seen(size % 2 == 0 ? Freshness::kAsConfigured : Freshness::kLatest), size);
+  }
+  EXPECT_GT(stale, 0);
+}
+
 TEST_F(Reads, AnotherFrontendsWriteShowsAtOnce) {
   world.options.cache.size = kMiB;
   serve();
