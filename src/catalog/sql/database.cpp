@@ -1,6 +1,21 @@
 #include "catalog/sql/database.h"
 
 namespace farcache::catalog::sql {
+namespace {
+
+// Frees its place in the pool even if the work throws, and only once any transaction has ended.
+struct Loan {
+  ~Loan() {
+    if (!reusable) connection.reset();
+    pool.give_back(std::move(connection));
+  }
+
+  Pool& pool;
+  std::unique_ptr<Connection> connection;
+  bool reusable = false;
+};
+
+}  // namespace
 
 struct Database::LockState {
   std::mutex mutex;
@@ -36,18 +51,12 @@ Result<> Database::attempt(Access access, const std::function<Result<>(Session&)
   Pool& pool = access == Access::kRead ? readers_ : writers_;
   for (int attempts = 1;; ++attempts) {
     FC_ASSIGN(std::unique_ptr<Connection> connection, pool.take());
-    // Frees the place in the pool even if `work` throws.
-    std::unique_ptr<Connection> reusable;
-    const auto give_back = [&reusable](Pool* owner) { owner->give_back(std::move(reusable)); };
-    const std::unique_ptr<Pool, decltype(give_back)> place(&pool, give_back);
-
-    Session session(*connection, access);
+    Loan loan{pool, std::move(connection)};
+    Session session(*loan.connection, access);
     Result<> result = session.finish(work(session));
-    if (!session.failure()) {
-      reusable = std::move(connection);
-      return result;
-    }
-    if (!connection->usable()) pool.drop_idle();
+    loan.reusable = !session.failure();
+    if (loan.reusable) return result;
+    if (!loan.connection->usable()) pool.drop_idle();
     if (!session.failure()->repeatable || attempts == kAttempts) return result;
   }
 }

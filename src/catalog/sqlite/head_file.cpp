@@ -40,6 +40,12 @@ Result<std::unique_ptr<HeadFile>> HeadFile::open(const std::string& catalog_path
   return std::make_unique<HeadFile>(std::move(file), static_cast<std::int64_t*>(mapped));
 }
 
+bool HeadFile::set_turn_lock(bool locked) {
+  struct flock whole_file{};
+  whole_file.l_type = locked ? F_WRLCK : F_UNLCK;
+  return ::fcntl(file_.get(), F_OFD_SETLK, &whole_file) == 0;
+}
+
 HeadFile::~HeadFile() { ::munmap(mapped_, sizeof(std::int64_t)); }
 
 }  // namespace farcache::catalog::sqlite

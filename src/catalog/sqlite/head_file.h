@@ -18,7 +18,7 @@ namespace farcache::catalog::sqlite {
 // commit leaves it too high, which only makes readers ask the database, until the next transaction
 // sets it right. Opening the catalog is such a transaction, so a stale file does no harm.
 //
-// Its lock also tells whether the catalog is in use.
+// Its locks also tell whether the catalog is in use, and whose turn it is to write.
 class HeadFile {
  public:
   static Result<std::unique_ptr<HeadFile>> open(const std::string& catalog_path, bool alone);
@@ -28,7 +28,15 @@ class HeadFile {
   void publish(std::int64_t head) { std::atomic_ref(*mapped_).store(head); }
   [[nodiscard]] std::int64_t head() const { return std::atomic_ref(*mapped_).load(); }
 
+  // Up to 3.51.2, SQLite can lose a transaction that commits while another connection checkpoints
+  // (its "WAL-reset bug"), and a checkpoint runs after the write lock is let go. So writers take
+  // turns on a lock of their own, which covers both. False if another process has the turn.
+  bool try_take_turn() { return set_turn_lock(true); }
+  void end_turn() { set_turn_lock(false); }
+
  private:
+  bool set_turn_lock(bool locked);
+
   Descriptor file_;
   std::int64_t* mapped_;
 };
