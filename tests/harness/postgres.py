@@ -63,6 +63,10 @@ class Postgres:
         self.crash()
         shutil.rmtree(self.folder)
 
+    @property
+    def pid(self) -> int:
+        return self._server.pid
+
     def start(self) -> None:
         self._server.launch()
         probe = [program("pg_isready"), "-h", "127.0.0.1", "-p", self.port]

@@ -4,6 +4,7 @@ import uuid
 from pathlib import Path
 from typing import Any
 
+from harness.certificate import make_certificate
 from harness.gateway import Settings, s3_client
 from harness.listening import is_listening
 from harness.process import ACCESS_KEY, SECRET_KEY, Daemon, free_port, run
@@ -164,10 +165,7 @@ class Radosgw:
             self._run("ceph", "osd", "pool", "application", "enable", pool, "rgw")
 
     def _start_gateway(self) -> None:
-        request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
-        names = f"subjectAltName=DNS:{DOMAIN},DNS:*.{DOMAIN}"
-        files = ["-keyout", self.folder / "key.pem", "-out", self.certificate]
-        run("openssl", *request.split(), "-addext", names, *files)
+        make_certificate(self.folder, f"DNS:{DOMAIN},DNS:*.{DOMAIN}")
         user = ["--uid", "test", "--display-name", "test"]
         keys = ["--access-key", ACCESS_KEY, "--secret", SECRET_KEY]
         self._run("radosgw-admin", "user", "create", *user, *keys)

@@ -1,0 +1,53 @@
+"""Debian's awscli through farcache, onto buckets of a real S3 server."""
+
+import random
+import shutil
+from pathlib import Path
+
+from harness.radosgw import DOMAIN
+from harness.zones import aws_s3, check_download, radosgw_zones
+
+
+def test_files_survive_a_restart_and_the_loss_of_each_zone(radosgw, make_gateway, tmp_path):
+    original = tmp_path / "original"
+    shutil.copytree(next(Path("/usr/include/c++").glob("*/decimal")), original / "headers")
+    shutil.copytree(next(Path("/usr/include/c++").glob("*/backward")), original / "headers/more")
+    (original / "empty").touch()
+    (original / "multi part+ü.bin").write_bytes(random.Random(1).randbytes(20_000_001))
+
+    with radosgw_zones(radosgw) as (links, backends):
+        coding = {"data": 6, "parity": 3}
+        gateway = make_gateway(backends=backends, coding=coding, cache={"size": "0B"})
+        aws_s3(gateway, "mb", "s3://bucket")
+        aws_s3(gateway, "cp", "--recursive", original, "s3://bucket")
+        check_download(gateway, "s3://bucket", original, tmp_path / "copy")
+        for link in links.values():
+            link.refuse()
+            gateway.restart()
+            check_download(gateway, "s3://bucket", original, tmp_path / "copy")
+            link.resume()
+        gateway.stop()
+
+
+def test_a_lost_catalog_is_recovered_over_https_with_virtual_hosts(radosgw, make_gateway):
+    backends = [
+        radosgw.backend(name, name)
+        | {
+            "url": f"https://{radosgw.new_bucket()}.{DOMAIN}:{radosgw.tls_port}/some/prefix",
+            "addressing": "virtual-host",
+            "ca_file": radosgw.certificate,
+        }
+        for name in "xyz"
+    ]
+    gateway = make_gateway(backends=backends)
+    s3 = gateway.client()
+    body = random.Random(1).randbytes(3_000_000)
+    s3.create_bucket(Bucket="bucket")
+    s3.put_object(Bucket="bucket", Key="k", Body=body)
+    gateway.stop()
+
+    gateway.configure(catalog={"url": "sqlite:recovered.db"})
+    gateway.run("recover")
+    gateway.run("scrub")
+    gateway.start()
+    assert s3.get_object(Bucket="bucket", Key="k")["Body"].read() == body
