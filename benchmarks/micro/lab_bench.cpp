@@ -1,6 +1,6 @@
 // The planner, the policies and the simulator, on instances that the lab generates.
 #include <algorithm>
-#include <ctime>
+#include <chrono>
 
 #include <benchmark/benchmark.h>
 #include <malloc.h>
@@ -65,26 +65,28 @@ class PolicyLoad {
   std::vector<policy::Decision> decisions_;
 };
 
-// This thread's own time, so that being descheduled does not count as a pause.
-double thread_time_us() {
-  timespec now{};
-  clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-  return static_cast<double>(now.tv_sec) * 1e6 + static_cast<double>(now.tv_nsec) / 1e3;
+// While the cache fills and its tables grow, and well beyond. A policy does the same work in every
+// run, so each request's least time of two leaves out the machine's own interruptions.
+double longest_pause_us(const char* name, std::uint64_t cache_chunks) {
+  using Clock = std::chrono::steady_clock;
+  std::vector<Clock::duration> least;
+  for (int run = 0; run < 2; ++run) {
+    PolicyLoad load(name, cache_chunks);
+    least.resize(load.warmup_requests(), Clock::duration::max());
+    for (Clock::duration& time : least) {
+      const auto started = Clock::now();
+      load.request();
+      time = std::min(time, Clock::now() - started);
+    }
+  }
+  return std::chrono::duration<double, std::micro>(std::ranges::max(least)).count();
 }
 
-// The longest pause is taken while the cache fills and its tables grow, and well beyond.
 void decision(benchmark::State& state, const char* name) {
+  state.counters["longest_us"] = longest_pause_us(name, state.range(0));
   PolicyLoad load(name, state.range(0));
-  double longest_us = 0;
-  double before_us = thread_time_us();
-  for (std::size_t made = 0; made < load.warmup_requests(); ++made) {
-    load.request();
-    const double after_us = thread_time_us();
-    longest_us = std::max(longest_us, after_us - before_us);
-    before_us = after_us;
-  }
+  for (std::size_t made = 0; made < load.warmup_requests(); ++made) load.request();
   for (auto _ : state) load.request();
-  state.counters["longest_us"] = longest_us;
   state.counters["bookkeeping_MiB"] = load.bookkeeping_bytes() / kMiB;
 }
 

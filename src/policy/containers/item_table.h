@@ -29,6 +29,8 @@ class ItemTable {
     return found == index.end() ? kNoSlot : found->second;
   }
 
+  [[gnu::always_inline]] void prefetch(Slot slot) const { entries_.prefetch(slot); }
+
   // The item must be absent.
   Slot insert(ItemId item) {
     if (free_.empty()) {

@@ -29,24 +29,32 @@ class Adaptive final : public Policy {
     const std::uint64_t chunk_bytes = std::max<std::uint64_t>(request.chunk_bytes, 1);
     Slot slot = table_.find(request.item);
     const bool known = slot != kNoSlot;
+    // Work that needs no entry hides the wait for it.
+    table_.prefetch(slot);
+    learner_.train(traffic_.now_turns());
+    if (++requests_ % kRequestsPerRefresh == 0) refresh_one();
     if (!known) slot = table_.insert(request.item);
     if (known && table_[slot].place == kNoSlot) evicted_.remove(slot);
     if (table_[slot].place == kNoSlot) add_resident(slot);
+    residents_.prefetch(table_[slot].place);
+    const Forecast forecast = predict(table_[slot], chunk_bytes * request.data_chunks());
 
     Resident& resident = resident_of(slot);
+    resident.last_turn = traffic_.now_turns();
+    resident.outlook = forecast.outlook;
+    resident.features = forecast.features;
     const int held_before = resident.held;
     resident.chunk_bytes = chunk_bytes;
     resident.latency_ms.assign(request.latency_ms.begin(), request.latency_ms.end());
-    predict(table_[slot], resident);
     // In a scan, new items do not come back as they did before it.
     resident.log_trust = known ? 0 : rough_log2(traffic_.repeats_against_usual());
     hold(slot, static_cast<int>(
                    std::min<std::uint64_t>(request.data_chunks(), capacity_bytes_ / chunk_bytes)));
     make_room(slot, decisions);
     const int held = table_[slot].place == kNoSlot ? 0 : resident_of(slot).held;
+    if (held > 0 && held_before == 0) shuffle_in(slot);
     if (held != held_before) decisions.push_back({request.item, held});
 
-    if (++requests_ % kRequestsPerRefresh == 0) refresh_one();
     for (int i = 0; i < kMostForgottenAtOnce && evicted_.size() > history_limit(); ++i) {
       forget(evicted_.oldest());
     }
@@ -61,12 +69,13 @@ class Adaptive final : public Policy {
 
   void resize(std::uint64_t capacity_bytes, std::vector<Decision>& decisions) override {
     capacity_bytes_ = capacity_bytes;
-    while (used_bytes_ > capacity_bytes_) evict_chunk(lowest(), decisions);
+    while (used_bytes_ > capacity_bytes_) evict_chunk(lowest().slot, decisions);
   }
 
  private:
   // With more, the choice is limited by the prediction and not by the sample.
-  static constexpr std::size_t kSweptPerMiss = 32;
+  static constexpr std::size_t kSweptPerMiss = 8;
+  static constexpr std::size_t kSweptPerAdmission = 24;
   // Bounds the pause when a large item displaces tiny ones. It takes the rest on later requests.
   static constexpr int kMostEvictionsAtOnce = 2048;
   static constexpr int kMostForgottenAtOnce = 16;
@@ -101,6 +110,8 @@ class Adaptive final : public Policy {
     Features features;
   };
 
+  static constexpr std::size_t kSweptBytes = 2 * sizeof(Outlook);
+
   Resident& resident_of(Slot slot) { return residents_[table_[slot].place]; }
 
   [[nodiscard]] float rank(const Resident& resident) const {
@@ -114,38 +125,44 @@ class Adaptive final : public Policy {
                       std::max(kRecordsAlwaysAllowed, capacity_bytes_ / kCacheBytesPerRecord));
   }
 
-  void predict(Entry& entry, Resident& resident) {
-    const std::uint64_t item_bytes = resident.chunk_bytes * (resident.latency_ms.size() - 1);
+  struct Forecast {
+    Features features;
+    Outlook outlook;
+  };
+
+  Forecast predict(Entry& entry, std::uint64_t item_bytes) {
     const auto bytes = static_cast<double>(used_bytes_ > 0 ? used_bytes_ : item_bytes);
     items_ = std::max(kLeastItems, static_cast<double>(residents_.size()) *
                                        static_cast<double>(capacity_bytes_) / bytes);
-    resident.features = traffic_.record(entry.history, item_bytes, items_);
-    resident.last_turn = traffic_.now_turns();
-    learner_.settle(entry.ticket, resident.last_turn, true);
-    const Hazards hazards = learner_.predict(resident.features);
-    entry.ticket = learner_.observe(resident.features, hazards, resident.last_turn, items_);
-    resident.outlook = Outlook(hazards);
+    const Features features = traffic_.record(entry.history, item_bytes, items_);
+    learner_.settle(entry.ticket, traffic_.now_turns(), true);
+    const Hazards hazards = learner_.predict(features);
+    entry.ticket = learner_.observe(features, hazards, traffic_.now_turns(), items_);
+    return {features, Outlook(hazards)};
   }
 
   void refresh_one() {
     if (residents_.empty()) return;
-    Resident& resident = residents_[refreshed_++ % residents_.size()];
+    if (++refreshed_ >= residents_.size()) refreshed_ = 0;
+    residents_.prefetch(refreshed_ + 1);
+    Resident& resident = residents_[refreshed_];
     resident.outlook = Outlook(learner_.predict(resident.features));
   }
 
-  void move_resident(Slot from, Slot to) {
-    residents_[to] = std::move(residents_[from]);
-    table_[residents_[to].slot].place = to;
+  void add_resident(Slot slot) {
+    table_[slot].place = static_cast<Slot>(residents_.size());
+    residents_.push_back({.slot = slot});
   }
 
-  void add_resident(Slot slot) {
-    const auto last = static_cast<Slot>(residents_.size());
-    const Slot place = random_.below(last + 1);
-    residents_.push_back({});
-    if (place != last) move_resident(place, last);
-    residents_[place].slot = slot;
-    residents_[place].held = 0;
-    table_[slot].place = place;
+  // Neighbours in time rank alike, and would make the hand's sample a poor one.
+  void shuffle_in(Slot slot) {
+    Resident& other = residents_[next_partner_ % residents_.size()];
+    next_partner_ = random_.below(residents_.size() + 1);
+    residents_.prefetch(next_partner_);
+    Resident& own = resident_of(slot);
+    if (&other == &own) return;
+    std::swap(table_[other.slot].place, table_[slot].place);
+    std::swap(other, own);
   }
 
   void hold(Slot slot, int chunks) {
@@ -155,7 +172,8 @@ class Adaptive final : public Policy {
     if (chunks == 0) {
       const Slot place = std::exchange(table_[slot].place, kNoSlot);
       if (const auto last = static_cast<Slot>(residents_.size() - 1); place != last) {
-        move_resident(last, place);
+        resident = std::move(residents_[last]);
+        table_[resident.slot].place = place;
       }
       residents_.pop_back();
       shortlist_.remove(slot);
@@ -175,23 +193,29 @@ class Adaptive final : public Policy {
     learner_.settle(table_[slot].ticket, traffic_.now_turns(), false);
     evicted_.remove(slot);
     table_.erase(slot);
+    if (!evicted_.empty()) table_.prefetch(table_[evicted_.oldest()].links.newer);
   }
 
-  void sweep() {
-    for (std::size_t left = std::min(kSweptPerMiss, residents_.size()); left > 0; --left) {
+  void sweep(std::size_t count) {
+    for (count = std::min(count, residents_.size()); count > 0; --count) {
       if (++hand_ >= residents_.size()) hand_ = 0;
-      shortlist_.offer({rank(residents_[hand_]), residents_[hand_].slot});
+      residents_.prefetch(hand_ + kSweptPerAdmission, kSweptBytes);
+      const Shortlist::Candidate seen{rank(residents_[hand_]), residents_[hand_].slot};
+      if (!shortlist_.would_take(seen.rank)) continue;
+      table_.prefetch(seen.slot);
+      shortlist_.offer(seen);
     }
   }
 
-  // Takes it off the shortlist. A listed rank may be out of date.
-  Slot lowest() {
+  // A listed rank may be out of date.
+  Shortlist::Candidate lowest() {
     constexpr float kSameRank = 0.01F;
     while (true) {
-      if (shortlist_.running_low()) sweep();
-      const auto [listed_rank, slot] = shortlist_.take_lowest();
+      if (shortlist_.running_low()) sweep(kSweptPerAdmission);
+      const auto [listed_rank, slot] = shortlist_.lowest();
       const float present_rank = rank(resident_of(slot));
-      if (present_rank <= listed_rank + kSameRank) return slot;
+      if (present_rank <= listed_rank + kSameRank) return {present_rank, slot};
+      shortlist_.remove(slot);
       shortlist_.offer({present_rank, slot});
     }
   }
@@ -205,25 +229,23 @@ class Adaptive final : public Policy {
     decisions.push_back(decision);
   }
 
-  // The requested item's own losses are not reported: it never held those chunks.
+  // The requested item's own losses are left to the caller to report, as one change.
   void make_room(Slot requested, std::vector<Decision>& decisions) {
     if (used_bytes_ <= capacity_bytes_) return;
-    sweep();
+    sweep(kSweptPerMiss);
+    const auto resides = [&] { return table_[requested].place != kNoSlot; };
     for (int evictions = 0; used_bytes_ > capacity_bytes_; ++evictions) {
-      const Slot victim = lowest();
-      const bool yields = table_[requested].place != kNoSlot &&
-                          (evictions >= kMostEvictionsAtOnce ||
-                           rank(resident_of(requested)) <= rank(resident_of(victim)));
-      if (!yields) {
+      const auto [victim_rank, victim] = lowest();
+      if (victim == requested || (resides() && (evictions >= kMostEvictionsAtOnce ||
+                                                rank(resident_of(requested)) <= victim_rank))) {
+        hold(requested, resident_of(requested).held - 1);
+      } else {
         evict_chunk(victim, decisions);
-        continue;
       }
-      shortlist_.offer({rank(resident_of(victim)), victim});
-      hold(requested, resident_of(requested).held - 1);
     }
-    if (table_[requested].place != kNoSlot) {
-      shortlist_.offer({rank(resident_of(requested)), requested});
-    }
+    if (!resides()) return;
+    shortlist_.offer({rank(resident_of(requested)), requested});
+    sweep(kSweptPerAdmission);
   }
 
   std::uint64_t capacity_bytes_;
@@ -236,6 +258,7 @@ class Adaptive final : public Policy {
   Shortlist shortlist_;
   std::size_t hand_ = 0;
   std::size_t refreshed_ = 0;
+  std::size_t next_partner_ = 0;
   Traffic traffic_;
   ReuseLearner learner_;
   Random random_{2};

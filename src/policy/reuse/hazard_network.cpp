@@ -40,17 +40,22 @@ Hazards HazardNetwork::forward(const Weights& weights, const Features& features,
   }
   for (int unit = 0; unit < kHidden; ++unit) hidden[unit] = std::max(sums[unit], 0.0F);
 
-  Hazards logits{};
-  std::copy_n(weights.begin() + kBiasRow, kAgeBands, logits.begin());
-  for (int unit = 0; unit < kHidden; ++unit) {
-    const float value = hidden[unit];
+  // Even and odd units are summed apart, which halves the chain of dependent additions.
+  Hazards even{};
+  Hazards odd{};
+  for (int unit = 0; unit < kHidden; unit += 2) {
+    const float* const row = &weights[kOutputRows + unit * kAgeBands];
+// Fewer than its length, or g++ unrolls it before it can be vectorised.
+#pragma GCC unroll 4
     for (int band = 0; band < kAgeBands; ++band) {
-      logits[band] += value * weights[kOutputRows + unit * kAgeBands + band];
+      even[band] += hidden[unit] * row[band];
+      odd[band] += hidden[unit + 1] * row[kAgeBands + band];
     }
   }
   Hazards hazards{};
   for (int band = 0; band < kAgeBands; ++band) {
-    const float log_odds = logits[band] * std::numbers::log2e_v<float> + features.log_count;
+    const float logit = even[band] + odd[band] + weights[kBiasRow + band];
+    const float log_odds = logit * std::numbers::log2e_v<float> + features.log_count;
     hazards[band] = 1 / (1 + rough_exp2(-log_odds));
   }
   return hazards;

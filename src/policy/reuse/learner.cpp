@@ -1,5 +1,7 @@
 #include "policy/reuse/learner.h"
 
+#include <utility>
+
 namespace farcache::policy {
 namespace {
 
@@ -22,7 +24,7 @@ double sampling_weight(const Hazards& hazards) {
 
 ReuseLearner::Ticket ReuseLearner::observe(const Features& features, const Hazards& predicted,
                                            double now_turns, double items) {
-  if (++requests_ < kEagerRequests || requests_ % 2 == 0) train_once(now_turns);
+  ++requests_;
   // Reservoir sampling, over the latest kSampleTurns.
   const double weight = sampling_weight(predicted);
   weight_seen_ += weight;
@@ -37,7 +39,8 @@ ReuseLearner::Ticket ReuseLearner::admit(const Features& features, double now_tu
   if (place < kSampleSize) {
     sample_.push_back({.ticket = place});
   } else {
-    place = random_.below(kSampleSize);
+    place = std::exchange(next_replaced_, random_.below(kSampleSize));
+    sample_.prefetch(next_replaced_);
   }
   sample_[place] = {features, sample_[place].ticket + kSampleSize, now_turns};
   return sample_[place].ticket;
@@ -53,18 +56,17 @@ void ReuseLearner::settle(Ticket ticket, double now_turns, bool requested) {
   example.requested = requested;
 }
 
-void ReuseLearner::train_once(double now_turns) {
-  if (sample_.empty()) return;
-  const Example& example = sample_[next_example_];
+void ReuseLearner::train(double now_turns) {
+  if (sample_.empty() || (requests_ > kEagerRequests && requests_ % 2 == 0)) return;
+  const Example& example = sample_[next_trained_];
   // A band counts only once it is over, whether or not the item came back in it.
   const int bands =
       std::min(example.known_bands, static_cast<int>(band_at(now_turns - example.turn)));
   if (bands > 0) {
     network_.train(example.features, bands, example.requested && bands == example.known_bands);
   }
-  next_example_ = random_.below(sample_.size());
-  __builtin_prefetch(&sample_[next_example_]);
-  __builtin_prefetch(&sample_[next_example_].requested);
+  next_trained_ = random_.below(sample_.size());
+  sample_.prefetch(next_trained_);
 }
 
 }  // namespace farcache::policy

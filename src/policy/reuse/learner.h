@@ -20,7 +20,9 @@ class ReuseLearner {
     return network_.predict(features);
   }
 
-  // Once for each request. May add it to the sample, and trains a little.
+  // Each of these is called once for each request.
+  void train(double now_turns);
+  // May add the request to the sample.
   Ticket observe(const Features& features, const Hazards& predicted, double now_turns,
                  double items);
 
@@ -37,14 +39,15 @@ class ReuseLearner {
   };
 
   Ticket admit(const Features& features, double now_turns);
-  void train_once(double now_turns);
 
   HazardNetwork network_;
   PagedVector<Example> sample_;
   Random random_{1};
   std::uint64_t requests_ = 0;
   double weight_seen_ = 0;
-  std::size_t next_example_ = 0;
+  // Drawn ahead of need, so that they can be fetched from memory meanwhile.
+  Ticket next_trained_ = 0;
+  Ticket next_replaced_ = 0;
 };
 
 }  // namespace farcache::policy

@@ -19,8 +19,12 @@ class Shortlist {
 
   [[nodiscard]] bool running_low() const { return candidates_.size() < kLength / 2; }
 
+  [[nodiscard]] bool would_take(float rank) const {
+    return candidates_.size() < kLength || rank < candidates_.front().rank;
+  }
+
   void offer(Candidate offered) {
-    if (candidates_.size() == kLength && offered.rank >= candidates_.front().rank) return;
+    if (!would_take(offered.rank)) return;
     remove(offered.slot);
     if (candidates_.size() == kLength) candidates_.erase(candidates_.begin());
     candidates_.push_back(offered);
@@ -35,11 +39,7 @@ class Shortlist {
     if (found != candidates_.end()) candidates_.erase(found);
   }
 
-  Candidate take_lowest() {
-    const Candidate lowest = candidates_.back();
-    candidates_.pop_back();
-    return lowest;
-  }
+  [[nodiscard]] Candidate lowest() const { return candidates_.back(); }
 
  private:
   static constexpr std::size_t kLength = 16;
