@@ -1,8 +1,34 @@
+#include <algorithm>
+
+#include "cli/console.h"
 #include "cli/parsers.h"
 #include "lab/report/results.h"
 
 namespace farcache::cli {
 namespace {
+
+void print_plan(const lab::PlanFile& file, const policy::Plan& plan) {
+  std::vector<std::size_t> cached;
+  std::int64_t chunks = 0;
+  double most_saved = 0;
+  for (std::size_t item = 0; item < file.keys.size(); ++item) {
+    if (plan.chunks[item] > 0) cached.push_back(item);
+    chunks += plan.chunks[item];
+    most_saved += file.values.saved(item, file.values.data_chunks());
+  }
+  const auto saved = [&](std::size_t item) { return file.values.saved(item, plan.chunks[item]); };
+  std::ranges::stable_sort(cached, std::greater(), saved);
+  std::vector<Row> rows = {{"chunks", "saved", "key"}};
+  for (const std::size_t item : cached) {
+    rows.push_back(
+        {std::to_string(plan.chunks[item]), fmt::format("{:.2f}", saved(item)), file.keys[item]});
+  }
+  print_table("rrl", rows);
+  fmt::print(
+      "\n{} chunks of {} of the {} objects save {:.2f} (rate × ms), {:.1f}% of all read time.\n",
+      chunks, cached.size(), file.keys.size(), plan.saved,
+      most_saved > 0 ? 100 * plan.saved / most_saved : 0);
+}
 
 class PlanCommand final : public Command {
  public:
@@ -26,7 +52,7 @@ class PlanCommand final : public Command {
                               : policy::plan_exact(file.values, capacity_chunks_);
     if (!plan)
       return fail(Code::kInvalid, plan.error() + "; --solver exact finds the same optimum");
-    fmt::print("{}", json_ ? lab::plan_json(file, *plan) : lab::plan_table(file, *plan));
+    json_ ? fmt::print("{}", lab::plan_json(file, *plan)) : print_plan(file, *plan);
     return Outcome::kDone;
   }
 

@@ -1,6 +1,5 @@
-#include <unistd.h>
-
 #include "base/split.h"
+#include "cli/console.h"
 #include "cli/parsers.h"
 #include "lab/input/matrix_file.h"
 #include "lab/report/page.h"
@@ -48,11 +47,19 @@ Flags::Parser refusing_thousands(Flags::Parser parse) {
   };
 }
 
-void draw_replay_progress(std::uint64_t requests, std::optional<double> share) {
-  constexpr int kWidth = 30;
-  const std::string done(static_cast<std::size_t>(std::min(share.value_or(0), 1.0) * kWidth), '#');
-  fmt::print(stderr, "\r{}{} requests", share ? fmt::format("[{:<{}}] ", done, kWidth) : "",
-             requests);
+void print_measurements(const std::vector<lab::Measurement>& results) {
+  const auto ms = [](double value) { return fmt::format("{:.1f}", value); };
+  const auto percent = [](double ratio) { return fmt::format("{:.1f}%", 100 * ratio); };
+  std::vector<Row> rows = {{"cache", "policy", "site", "mean ms", "p95 ms", "p99 ms", "object hits",
+                            "chunk hits", "decision ns"}};
+  for (const lab::Measurement& result : results) {
+    rows.push_back({format_size(result.cache.capacity_bytes), result.cache.policy, result.site,
+                    ms(result.mean_ms), ms(result.p95_ms), ms(result.p99_ms),
+                    percent(result.object_hit_ratio), percent(result.chunk_hit_ratio),
+                    fmt::format("{:.0f}", result.decision_ns)});
+  }
+  print_table("rllrrrrrr", rows);
+  fmt::print("\n{} simulated requests at each site.\n", results.front().requests);
 }
 
 class SimulateCommand final : public Command {
@@ -72,18 +79,22 @@ class SimulateCommand final : public Command {
     FC_ASSIGN(const std::vector<lab::CacheChoice> caches, cache_choices());
     FC_TRY(complete_scenario());
     FC_ASSIGN(const std::unique_ptr<lab::Trace> trace, open_workload());
-    const bool terminal = isatty(STDERR_FILENO) == 1;
-    const auto results =
-        lab::simulate(scenario_, *trace, caches, terminal ? draw_replay_progress : nullptr);
-    if (terminal) fmt::print(stderr, "\r\x1b[K");
-    FC_TRY(results);
-    const std::string json = lab::measurements_json(*results, scenario_.chunk_bytes);
-    fmt::print("{}", json_ ? json : lab::measurements_table(*results));
+    FC_ASSIGN(const auto results, replay(*trace, caches));
+    const std::string json = lab::measurements_json(results, scenario_.chunk_bytes);
+    json_ ? fmt::print("{}", json) : print_measurements(results);
     if (html_) FC_TRY(lab::write_report(*html_, lab::render_page(lab::Page::kSimulation, json)));
     return Outcome::kDone;
   }
 
  private:
+  Result<std::vector<lab::Measurement>> replay(lab::Trace& trace,
+                                               const std::vector<lab::CacheChoice>& caches) {
+    ProgressLine progress;
+    return lab::simulate(scenario_, trace, caches, [&](std::uint64_t requests, auto share) {
+      progress.show(fmt::format("{} requests", requests), share);
+    });
+  }
+
   void declare_workload(Flags& flags) {
     using enum lab::TraceFormat;
     flags.option("--trace", "FILE", text_into(trace_),
