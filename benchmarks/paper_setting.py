@@ -3,8 +3,9 @@
 1,000 objects of 6+3 chunks on 18 emulated buckets with the delays of the paper's Table I, read
 with Zipf 0.75 through a cache of 100 chunks. A chunk has 16 KiB, not the paper's 1 MB, so that all
 fit in memory; the emulated delay does not depend on size. Each gateway gets 3,000 reads to warm up
-and then 2,000 that are measured, from 32 clients. Clients that want one object at once share its
-fetch, which lowers the mean a little, so the share of such reads is given too.
+and then 2,000 that are measured, from 32 clients, or from 12 with `near`, which is about the same
+rate. Clients that want one object at once share its fetch, which lowers the mean a little, so the
+share of such reads is given too.
 """
 
 from collections.abc import Iterator
@@ -46,7 +47,8 @@ class Deployment:
         """The mean latency in ms, and the percentage of reads that shared a fetch."""
         name = f"{site}-{mode}-{cache.get('policy')}-{cache['size']}"
         with self.gateway(name, site, read={"mode": mode}, cache=cache) as gateway:
-            load = {"reuse": True, "zipf": 0.75, "concurrency": 32, **OBJECTS}
+            clients = 12 if self.placement == "near" else 32
+            load = {"reuse": True, "zipf": 0.75, "concurrency": clients, **OBJECTS}
             if cache["size"]:
                 bench(gateway.endpoint, requests=3000, seed=1, **load)
             before = gateway.status()["reads"]["shared_fetches"]
