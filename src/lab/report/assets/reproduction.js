@@ -65,8 +65,8 @@ function differences() {
     `The partition counts ${counted ? "match the paper's exactly" : "differ from the paper's"}. ` +
       `With no cache, the paper has ${fixed(theirs("none"))} ms and we have ` +
       `${fixed(ours("none"))} ms.`,
-    `The paper's optimum is ${gain(theirs, "none")} faster than no cache and ` +
-      `${gain(theirs, "lfu")} faster than LFU. With its read path we find ${gain(ours, "none")} ` +
+    `The paper's optimum has ${gain(theirs, "none")} less latency than no cache and ` +
+      `${gain(theirs, "lfu")} less than LFU. With its read path we find ${gain(ours, "none")} ` +
       `and ${gain(ours, "lfu")}. Our optimum is exact, so no fixed cache contents can do better ` +
       "in the paper's model at this skew. Nothing was tuned to close the gap.",
     "The paper's “tail index 2.0” cannot be a Zipf exponent, which would give 16 objects 96% of " +
@@ -89,7 +89,8 @@ function latencyCurves() {
   section("Latency against cached chunks",
     `Two objects read from Victoria. In the paper, three cached chunks save ${stated.A}% for A ` +
     `and ${stated.B}% for B; here, ${saved("A")} and ${saved("B")}. The paper's text fixes only ` +
-    "part of their placement, and we chose the rest to agree with it.");
+    "part of their placement, and we chose the rest to agree with it, so this match is no " +
+    "independent check. The paper's points for A are inferred from its percentage.");
   const known = (name) => curves.data[name].map((_, held) => (
     { 0: curves.data[name][0], 3: curves.data[name][0] * (1 - stated[name] / 100) }[held] ?? null));
   compare({ A: known("A"), B: known("B") }, (mode) => curves[mode],
