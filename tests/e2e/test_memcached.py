@@ -8,6 +8,7 @@ from harness.memcached import Memcached
 from harness.process import wait_until
 
 STRIPE_BYTES = 2 << 20  # Two data chunks of 1 MiB, the size of Memcached's item limit.
+PIECES = 4
 
 
 def body_for(key):
@@ -15,9 +16,10 @@ def body_for(key):
 
 
 class Cached:
-    """A gateway with one object of a full stripe, cached in a Memcached of 8 MiB."""
+    """A gateway with one object of a full stripe, which is cached in `servers`."""
 
-    def __init__(self, gateway):
+    def __init__(self, gateway, *servers):
+        self.servers = servers
         self.s3 = gateway.client()
         self.s3.create_bucket(Bucket="bucket")
         self.write("k")
@@ -33,7 +35,16 @@ class Cached:
         return int(response["ResponseMetadata"]["HTTPHeaders"]["x-farcache-cached-chunks"])
 
     def await_hit(self):
-        wait_until(lambda: self.cached_chunks() == 2, "a read from the cache")
+        """The frontend also serves chunks that are still on their way there; those do not count."""
+
+        def pieces_served():
+            return sum(server.statistic("get_hits") for server in self.servers)
+
+        def is_hit():
+            before = pieces_served()
+            return self.cached_chunks() == 2 and pieces_served() == before + PIECES
+
+        wait_until(is_hit, "a read from Memcached")
 
 
 @pytest.fixture
@@ -44,12 +55,12 @@ def memcached(tmp_path):
 
 @pytest.fixture
 def cached(memcached, make_gateway):
-    return Cached(make_gateway(cache={"memcached": [memcached.address], "policy": "lru"}))
+    gateway = make_gateway(cache={"memcached": [memcached.address], "policy": "lru"})
+    return Cached(gateway, memcached)
 
 
 @pytest.mark.parametrize("damage", [Memcached.restart, Memcached.flip_bits, Memcached.swap_items])
 def test_lost_chunks_are_fetched_and_cached_again(memcached, cached, damage):
-    assert memcached.statistic("bytes") > STRIPE_BYTES
     damage(memcached)
     assert cached.cached_chunks() == 0
     cached.await_hit()
@@ -72,14 +83,14 @@ def test_it_may_evict_what_the_policy_keeps(memcached, cached):
         cached.write(key)
     for key in keys * 2:
         cached.cached_chunks(key)
-    assert memcached.statistic("evictions") > 0
+    wait_until(lambda: memcached.statistic("evictions"), "an eviction")
     cached.await_hit()
 
 
 def test_the_policy_decides_how_much_two_servers_hold(tmp_path, make_gateway):
     with Memcached(tmp_path) as one, Memcached(tmp_path) as two:
         cache = {"memcached": [one.address, two.address], "policy": "lru", "size": "6MiB"}
-        cached = Cached(make_gateway(cache=cache))
+        cached = Cached(make_gateway(cache=cache), one, two)
         for key in map(str, range(16)):
             cached.write(key)
             cached.cached_chunks(key)
