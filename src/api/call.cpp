@@ -71,11 +71,11 @@ Task<Outcome<catalog::Bucket>> Call::find_bucket() {
   co_return found;
 }
 
-Task<Result<store::OpenObject>> Call::find_object() {
-  const bool only_reads = request.method == "GET" || request.method == "HEAD";
-  return store.open_object(
-      bucket, key, nullptr,
-      only_reads ? store::Freshness::kAsConfigured : store::Freshness::kLatest);
+Task<Result<store::OpenObject>> Call::open_object(const std::string& in_bucket,
+                                                  const std::string& with_key,
+                                                  store::RangeChooser choose) {
+  return store.open_object(in_bucket, with_key, std::move(choose),
+                           writes() ? store::Freshness::kLatest : store::Freshness::kAsConfigured);
 }
 
 void Call::add_etag(std::string_view unquoted) {

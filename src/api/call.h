@@ -28,8 +28,14 @@ struct Call {
 
   // The bucket's record, from the catalog.
   Task<Outcome<catalog::Bucket>> find_bucket();
-  // The record of the object that the call names, without its bytes.
-  Task<Result<store::OpenObject>> find_object();
+  // A call that changes something always sees the latest version.
+  Task<Result<store::OpenObject>> open_object(const std::string& in_bucket,
+                                              const std::string& with_key,
+                                              store::RangeChooser choose);
+  // The object that the call names, without its bytes.
+  Task<Result<store::OpenObject>> find_object() { return open_object(bucket, key, nullptr); }
+  // Every operation that changes something, and no other, uses one of the other methods.
+  [[nodiscard]] bool writes() const { return request.method != "GET" && request.method != "HEAD"; }
 
   void add_header(std::string_view name, std::string_view value) {
     exchange.add_header(name, value);

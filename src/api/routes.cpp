@@ -138,7 +138,7 @@ Outcome<const Route*> find_route(const Call& call) {
     }
     return refuse(S3Code::kMethodNotAllowed, "S3 has no " + quote(method) + " of this resource");
   }
-  if (route->writes()) {
+  if (call.writes()) {
     for (const auto& parameter : call.query) {
       if (!suits_a_write(*route, parameter.first)) return not_served(call, parameter.first);
     }

@@ -18,9 +18,6 @@ struct Route {
   std::string_view name;         // S3's.
   Operation* operation;
   std::string_view header{};  // One that it also needs.
-
-  // Every operation that changes something, and no other, uses one of the other methods.
-  [[nodiscard]] bool writes() const { return method != "GET" && method != "HEAD"; }
 };
 
 // Fails for whatever is not served, so that it is never taken for another operation.

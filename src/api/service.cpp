@@ -12,7 +12,7 @@ Outcome<> authorize(const Call& call, const Route& route) {
   if (route.level != Route::Level::kService && !may_use(*call.caller, call.bucket)) {
     return refuse(S3Code::kAccessDenied, "this key may not use the bucket " + quote(call.bucket));
   }
-  if (route.writes() && call.caller->read_only) {
+  if (call.writes() && call.caller->read_only) {
     return refuse(S3Code::kAccessDenied, "this key is read-only");
   }
   return accepted();

@@ -4,8 +4,8 @@
 #include <set>
 
 #include "api/auth/keyring.h"
-#include "api/budget.h"
 #include "api/options.h"
+#include "store/memory_budget.h"
 #include "store/store.h"
 
 namespace farcache::api {
@@ -50,10 +50,10 @@ struct Shared {
   store::Store& store;
   ServiceOptions options;
   Keyring keys;
-  Budget uploads;
+  store::MemoryBudget uploads;
   // Apart, so that bodies waiting to be parsed cannot hold the memory that parsing needs.
-  Budget xml_text;
-  Budget xml_trees;
+  store::MemoryBudget xml_text;
+  store::MemoryBudget xml_trees;
   SeenBuckets seen_buckets;
 };
 

@@ -24,8 +24,8 @@ class BlockReader {
     const std::size_t capacity =
         declared_.size ? std::min<std::uint64_t>(kBlockSize, *declared_.size - size_ + 1)
                        : kBlockSize;
-    Block block;
-    FC_CO_ASSIGN(block.lease, co_await call_.shared.uploads.take(capacity));
+    FC_CO_ASSIGN(auto lease, co_await call_.shared.uploads.acquire(capacity));
+    Block block{.lease = std::make_shared<store::MemoryBudget::Lease>(std::move(lease))};
     Buffer buffer(capacity);
     AwsChunkedDecoder::Output output{buffer.span()};
     while (!output.full() && !ended_) FC_CO_TRY(co_await fill(output));
@@ -169,7 +169,7 @@ Task<Outcome<XmlBody>> receive_xml(Call& call, const XmlRules& rules) {
   const std::uint64_t room = declared.size.value_or(rules.max_size);
   FC_CO_TRY(limit.check(room));
 
-  FC_CO_ASSIGN(const Budget::Lease text_lease, co_await call.shared.xml_text.take(room));
+  FC_CO_ASSIGN(const auto text_lease, co_await call.shared.xml_text.acquire(room));
   std::string text;
   text.reserve(room);
   const Sink sink = [&text](Bytes bytes) { return append_text(text, std::move(bytes)); };
@@ -178,7 +178,7 @@ Task<Outcome<XmlBody>> receive_xml(Call& call, const XmlRules& rules) {
   if (text.empty() && rules.may_be_empty) co_return body;
 
   FC_CO_ASSIGN(const std::size_t cost, xml_parsing_cost(text));
-  FC_CO_ASSIGN(body.lease, co_await call.shared.xml_trees.take(cost));
+  FC_CO_ASSIGN(body.lease, co_await call.shared.xml_trees.acquire(cost));
   const auto parse = [&text, &rules] { return parse_xml(text, rules.root); };
   if (text.size() <= kMaxParsedOnLoop) {
     FC_CO_ASSIGN(body.root, parse());

@@ -30,7 +30,7 @@ Task<Outcome<Summary>> receive_body(Call& call, const Declaration& declared, Bod
 
 struct XmlBody {
   XmlNode root;  // Nameless for an empty body.
-  Budget::Lease lease;
+  store::MemoryBudget::Lease lease;
 };
 
 struct XmlRules {

@@ -42,8 +42,7 @@ Outcome<CopySource> permitted_source(const Call& call) {
 Task<Outcome<store::OpenObject>> open_source(Call& call, const CopySource& source,
                                              const store::RangeChooser& choose) {
   FC_CO_ASSIGN(store::OpenObject open,
-               co_await call.store.open_object(source.bucket, source.key, choose,
-                                               store::Freshness::kLatest));
+               co_await call.open_object(source.bucket, source.key, choose));
   if (judge_read(call, *open.object, "x-amz-copy-source-") != Verdict::kProceed) {
     co_return precondition_failed();
   }

@@ -175,8 +175,7 @@ Task<Outcome<>> get_object(Call& call) {
     };
   }
   FC_CO_ASSIGN(const store::OpenObject open,
-               co_await call.store.open_object(call.bucket, call.key, std::move(choose),
-                                               store::Freshness::kAsConfigured));
+               co_await call.open_object(call.bucket, call.key, std::move(choose)));
   const catalog::Object& object = *open.object;
   call.record.object_size = object.size;
   const Outcome<Selection> selection = select_bytes(call, object);

@@ -3,12 +3,14 @@
 import dataclasses
 import re
 import ssl
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
 
+from harness.certificate import make_certificate
 from harness.gateway import Gateway
-from harness.process import ACCESS_KEY, SECRET_KEY, run, wait_until
+from harness.process import ACCESS_KEY, SECRET_KEY, wait_until
 from harness.raw_s3 import RawClient
 
 KEYS = [
@@ -138,26 +140,17 @@ def test_a_reload_revokes_a_key(own_gateway):
 
 
 def test_https_with_a_certificate_that_is_reloaded(make_gateway, tmp_path):
-    files = {"certificate": tmp_path / "cert.pem", "private_key": tmp_path / "key.pem"}
-
-    def issue():
-        options = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
-        run(
-            *f"openssl {options} -addext subjectAltName=IP:127.0.0.1".split(),
-            *("-out", files["certificate"], "-keyout", files["private_key"]),
-        )
-        return files["certificate"].read_text()
-
-    first = issue()
+    files = make_certificate(tmp_path)
+    first = Path(files["certificate"]).read_text()
     gateway = make_gateway(tls=files)
-    client, data = gateway.client(verify=str(files["certificate"])), bytes(range(256)) * 20_000
+    client, data = gateway.client(verify=files["certificate"]), bytes(range(256)) * 20_000
     client.create_bucket(Bucket="box")
     client.put_object(Bucket="box", Key="k", Body=data, ChecksumAlgorithm="SHA256")
     assert client.get_object(Bucket="box", Key="k", ChecksumMode="ENABLED")["Body"].read() == data
 
-    second = issue()
+    second = Path(make_certificate(tmp_path)["certificate"]).read_text()
     assert ssl.get_server_certificate(("127.0.0.1", gateway.port)) == first
     assert gateway.reload()
-    files["private_key"].write_text("damaged")
+    Path(files["private_key"]).write_text("damaged")
     assert not gateway.reload()
     assert ssl.get_server_certificate(("127.0.0.1", gateway.port)) == second

@@ -4,7 +4,6 @@
 
 #include "api/body/base64.h"
 #include "api/body/digester.h"
-#include "api/budget.h"
 #include "base/system_runtime.h"
 #include "base/text.h"
 #include "base/units.h"
@@ -64,20 +63,6 @@ TEST(Digester, KeepsTheOrderOfBlocksOfAnySize) {
   for (const Algorithm* algorithm : kChecksumAlgorithms) {
     EXPECT_EQ(digests.at(algorithm), digest_of(*algorithm, body.view())) << algorithm->name;
   }
-}
-
-TEST(Budget, AWaiterGetsWhatIsGivenBack) {
-  SystemRuntime runtime;
-  Budget budget(runtime, kMiB);
-  Outcome<Budget::Lease> all = runtime.block_on(budget.take(kGiB));
-  const auto waiter = start(runtime.loop(), budget.take(kMiB));
-  while (!budget.has_waiters() && !waiter.ready()) std::this_thread::yield();
-  EXPECT_FALSE(waiter.ready());
-  EXPECT_TRUE(runtime.block_on(budget.take(kKiB)));
-  all->reset();
-  EXPECT_TRUE(runtime.block_on(waiter.take()));
-  EXPECT_FALSE(budget.has_waiters());
-  runtime.stop();
 }
 
 }  // namespace
