@@ -81,7 +81,7 @@ def run(folder: Path) -> Iterator[Figure]:
                 raise RuntimeError(f"wrong bytes for {name}")
 
             rounds = [[requests_per_second(u, connections) for u in urls] for _ in range(ROUNDS)]
-            ours, theirs = map(statistics.median, zip(*rounds))
+            ours, theirs = (float(statistics.median(rates)) for rates in zip(*rounds))
             yield Figure(f"cached {name} GET, farcache", ours, "req/s")
             yield Figure(f"cached {name} GET, nginx", theirs, "req/s")
             yield Figure(f"cached {name} GET, ratio", ours / theirs, "x", at_least=least_ratio)
