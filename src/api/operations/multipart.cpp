@@ -17,8 +17,9 @@ Outcome<> choose_checksum(const Call& call, catalog::Attributes& attributes) {
     return refuse(S3Code::kInvalidRequest, "x-amz-checksum-type needs x-amz-checksum-algorithm");
   }
   const std::string_view type = asked.value_or(algorithm == &kCrc64Nvme ? kFullObject : kComposite);
-  if (!(type == kFullObject && algorithm->crc != nullptr) &&
-      !(type == kComposite && algorithm != &kCrc64Nvme)) {
+  const bool possible = (type == kFullObject && algorithm->crc != nullptr) ||
+                        (type == kComposite && algorithm != &kCrc64Nvme);
+  if (!possible) {
     return refuse(S3Code::kInvalidRequest,
                   fmt::format("{} has no checksum of the type {}", algorithm->name, quote(type)));
   }
