@@ -3,6 +3,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "cli/allocator.h"
 #include "cli/config/config.h"
 #include "cli/config/url.h"
 #include "cli/console.h"
@@ -142,6 +143,7 @@ class Bench final : public Command {
     FC_ASSIGN(lab::BucketAddress address, find_bucket());
     address.ca_file = ca_file_;
     hold_signals();
+    reuse_all_memory();
     Session session{.client = lab::BucketClient(address)};
     const Result<bool> created = session.runtime.block_on(lab::ensure_bucket(session.client));
     if (!created) {
