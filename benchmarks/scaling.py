@@ -16,18 +16,19 @@ from harness import process
 from harness.gateway import Gateway
 
 SIZE = 4096
-FEW, MANY = 2_000, 20_000
+FEW, MANY = 1_000, 10_000
 
 
 def read_us(gateway: Gateway, objects: int, cache_size: int) -> float:
     gateway.restart(cache={"size": cache_size})
-    load = {"objects": objects, "size": SIZE, "warmup": 3 * objects, "requests": 30_000}
-    reports = [bench(gateway.endpoint, reuse=True, seed=seed, **load) for seed in range(3)]
+    load = {"objects": objects, "size": SIZE, "reuse": True}
+    bench(gateway.endpoint, requests=6 * objects, seed=3, **load)  # Warms the cache.
+    reports = [bench(gateway.endpoint, requests=15_000, seed=seed, **load) for seed in range(3)]
     return float(min(1e6 / report["reads"]["requests_per_s"] for report in reports))
 
 
 def wrk_us(url: str, connections: int) -> float:
-    output = process.run("wrk", "-t1", f"-c{connections}", "-d3s", url).stdout
+    output = process.run("wrk", "-t1", f"-c{connections}", "-d2s", url).stdout
     assert "Non-2xx" not in output and "Socket errors" not in output, output
     return 1e6 / float(re.findall(r"Requests/sec: +([\d.]+)", output)[0])
 

@@ -19,9 +19,9 @@ std::string basic_password(std::string_view base64) {
   EVP_DecodeBlock(reinterpret_cast<unsigned char*>(plain.data()),
                   reinterpret_cast<const unsigned char*>(base64.data()),
                   static_cast<int>(base64.size()));
-  std::string_view credentials = plain.c_str();  // Padding decodes as zero bytes.
+  std::string_view credentials = plain;
   take_until(credentials, ':');
-  return std::string(credentials);
+  return std::string(take_until(credentials, '\0'));  // Padding decodes as zero bytes.
 }
 
 bool presents_token(std::string_view authorization, const std::string& token) {

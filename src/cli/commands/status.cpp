@@ -121,7 +121,8 @@ std::string describe_chunks(const StatusJson& chunks) {
   std::vector<std::string> names;
   for (const StatusJson& chunk : chunks) {
     if (chunk.at("parity")) continue;
-    const std::string backend = chunk.at("backend") == "" ? "missing" : text_at(chunk, "backend");
+    std::string backend = text_at(chunk, "backend");
+    if (backend.empty()) backend = "missing";
     names.push_back(chunk.at("cached") ? "[" + backend + "]" : backend);
   }
   return fmt::format("{}", fmt::join(names, " "));

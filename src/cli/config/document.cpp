@@ -65,7 +65,7 @@ Node convert(const toml::node& source, std::string name, int depth) {
     for (const auto& [key, value] : *table) {
       node.children.push_back(convert(value, std::string(key.str()), depth + 1));
     }
-    std::ranges::stable_sort(node.children, {}, &Node::line);
+    std::ranges::sort(node.children, {}, &Node::line);
   } else if (const auto* list = source.as_array()) {
     node.kind = Node::Kind::kList;
     if (depth == kMaxDepth) return node;

@@ -48,7 +48,7 @@ maintenance = {{ scrub_interval = 0, gc_interval = 0 }}
       emulator_->topology().sites[site_], setup.listen.text(), setup.admin_listen.text(),
       key_.access_key, key_.secret_key, kChunkSize, setup.cache_size, setup.read_mode,
       emulated_backends(*emulator_, site_));
-  const std::filesystem::path path = folder_ / (setup.name + ".toml");
+  std::filesystem::path path = folder_ / (setup.name + ".toml");
   std::filesystem::remove(path);
   FC_TRY(write_private_file(path, toml));
   return path;

@@ -59,8 +59,9 @@ TEST(RequestStats, LosesNoCountAcrossThreads) {
       stats.record({.operation = "op" + std::to_string(i % 50), .status = 200, .total = 5ms});
     }
   };
-  std::array<std::jthread, 4>{std::jthread(work), std::jthread(work), std::jthread(work),
-                              std::jthread(work)};
+  std::array<std::jthread, 4> threads;
+  for (std::jthread& thread : threads) thread = std::jthread(work);
+  for (std::jthread& thread : threads) thread.join();
   ASSERT_EQ(stats.totals().size(), 50U);
   for (const OperationTotals& totals : stats.totals()) {
     EXPECT_THAT(totals.by_status, ElementsAre(std::pair(200, 400U)));
