@@ -1,9 +1,9 @@
 """The time for each request with ten times the objects, the cache or the connections.
 
-Objects of 4 KiB on three directories are read with Zipf 0.75, by `farcache bench` for objects and
-cache and by wrk for connections. The time for each request is the inverse of the throughput, in
-the best of three runs. With more objects the cache stays a tenth of them, and with more cache the
-objects fit either way, so that both sides of a ratio have about the same share of hits.
+For objects and cache, `farcache bench` reads 4 KiB objects on three directories with Zipf 0.75,
+and the time is the gateway's processor time, since that client is the slower side. The cache holds
+a tenth of the objects, or all of them, on both sides of a ratio. For connections, wrk reads one
+cached object, and the time is the inverse of the throughput. Each is the best of three runs.
 """
 
 import re
@@ -16,15 +16,25 @@ from harness import process
 from harness.gateway import Gateway
 
 SIZE = 4096
+REQUESTS = 15_000
 FEW, MANY = 1_000, 10_000
+
+
+def processor_seconds(gateway: Gateway) -> float:
+    metrics = gateway.admin("/metrics")
+    return float(re.findall(r"^process_cpu_seconds_total (\S+)", metrics, re.MULTILINE)[0])
 
 
 def read_us(gateway: Gateway, objects: int, cache_size: int) -> float:
     gateway.restart(cache={"size": cache_size})
     load = {"objects": objects, "size": SIZE, "reuse": True}
     bench(gateway.endpoint, requests=6 * objects, seed=3, **load)  # Warms the cache.
-    reports = [bench(gateway.endpoint, requests=15_000, seed=seed, **load) for seed in range(3)]
-    return float(min(1e6 / report["reads"]["requests_per_s"] for report in reports))
+    times_us = []
+    for seed in range(3):
+        before_s = processor_seconds(gateway)
+        bench(gateway.endpoint, requests=REQUESTS, seed=seed, **load)
+        times_us.append((processor_seconds(gateway) - before_s) / REQUESTS * 1e6)
+    return min(times_us)
 
 
 def wrk_us(url: str, connections: int) -> float:
