@@ -66,11 +66,11 @@ class PolicyLoad {
 };
 
 // While the cache fills and its tables grow, and well beyond. A policy does the same work in every
-// run, so each request's least time of two leaves out the machine's own interruptions.
+// run, so each request's least time of four leaves out the machine's own interruptions.
 double longest_pause_us(const char* name, std::uint64_t cache_chunks) {
   using Clock = std::chrono::steady_clock;
   std::vector<Clock::duration> least;
-  for (int run = 0; run < 2; ++run) {
+  for (int run = 0; run < 4; ++run) {
     PolicyLoad load(name, cache_chunks);
     least.resize(load.warmup_requests(), Clock::duration::max());
     for (Clock::duration& time : least) {

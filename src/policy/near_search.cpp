@@ -101,7 +101,7 @@ class NearSearch {
   Layout fill_by(Rank rank) const {
     std::vector<int> order(zones_.size());
     std::iota(order.begin(), order.end(), 0);
-    std::ranges::stable_sort(order, {}, rank);
+    std::ranges::sort(order, {}, [&](int zone) { return std::pair(rank(zone), zone); });
     Layout layout;
     for (const int zone : order) layout.insert(layout.end(), zones_[zone].room, zone);
     layout.resize(chunks_);

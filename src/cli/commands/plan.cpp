@@ -17,7 +17,7 @@ void print_plan(const lab::PlanFile& file, const policy::Plan& plan) {
     most_saved += file.values.saved(item, file.values.data_chunks());
   }
   const auto saved = [&](std::size_t item) { return file.values.saved(item, plan.chunks[item]); };
-  std::ranges::stable_sort(cached, std::greater(), saved);
+  std::ranges::sort(cached, {}, [&](std::size_t item) { return std::pair(-saved(item), item); });
   std::vector<Row> rows = {{"chunks", "saved", "key"}};
   for (const std::size_t item : cached) {
     rows.push_back(

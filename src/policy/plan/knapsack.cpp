@@ -142,8 +142,8 @@ Plan plan_bytes(const Valuations& values, std::span<const std::uint64_t> chunk_b
     return plan_exact(values, capacity_bytes / chunk_bytes.front());
   }
   std::vector<ItemSegment> segments = all_segments(values);
-  std::ranges::stable_sort(segments, std::greater(), [&](const ItemSegment& segment) {
-    return segment.slope / static_cast<double>(chunk_bytes[segment.item]);
+  std::ranges::sort(segments, {}, [&](const ItemSegment& segment) {
+    return std::pair(-segment.slope / static_cast<double>(chunk_bytes[segment.item]), segment.from);
   });
   std::vector<int> chunks(values.items());
   for (const ItemSegment& segment : segments) {

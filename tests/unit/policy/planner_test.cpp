@@ -114,7 +114,7 @@ double printed_rule(const Valuations& values, std::span<const std::uint64_t> par
     std::vector<int> items(values.items());
     std::iota(items.begin(), items.end(), 0);
     std::erase(items, without);
-    std::ranges::stable_sort(items, std::greater(), [&](int item) { return payoff(item, k); });
+    std::ranges::sort(items, {}, [&](int item) { return std::pair(-payoff(item, k), item); });
     items.resize(partition[k - 1]);
     return items;
   };
