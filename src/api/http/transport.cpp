@@ -7,6 +7,7 @@
 #include <boost/asio/use_awaitable.hpp>
 #include <fmt/core.h>
 #include <linux/sockios.h>
+#include <netinet/tcp.h>
 #include <sys/ioctl.h>
 
 #include "base/text.h"
@@ -59,6 +60,10 @@ Transport::Transport(Socket socket, std::shared_ptr<TlsContext> tls) : socket_(s
   error_code ignored;
   socket_.set_option(asio::ip::tcp::no_delay(true), ignored);
   socket_.non_blocking(true, ignored);
+  // A short queue keeps the bytes in the processor's cache between their copy and their sending.
+  constexpr int kMaxUnsent = 128 * kKiB;
+  setsockopt(socket_.native_handle(), IPPROTO_TCP, TCP_NOTSENT_LOWAT, &kMaxUnsent,
+             sizeof kMaxUnsent);
   if (tls) tls_ = std::make_unique<Tls>(socket_, std::move(tls));
 }
 
