@@ -11,6 +11,8 @@ namespace {
 // changes a second, one in sixty waits for another.
 constexpr std::int64_t kClockSlots = 4096;
 
+// NOLINTBEGIN(bugprone-suspicious-missing-comma): long statements span lines.
+
 // A change's place in the feed is its transaction's id, and the head is the oldest transaction
 // that is still running, so a change that commits late is not passed over.
 //
@@ -80,6 +82,8 @@ std::vector<std::string> session_set_up(const Settings& settings) {
       " END IF; END $$",
   };
 }
+
+// NOLINTEND(bugprone-suspicious-missing-comma)
 
 std::int64_t advisory_key(std::string_view name) {
   std::uint64_t key = 0;

@@ -6,6 +6,7 @@ namespace farcache::catalog::sql {
 namespace {
 
 // A released migration never changes: add another.
+// NOLINTBEGIN(bugprone-suspicious-missing-comma): long statements span lines.
 constexpr std::string_view kFirstSchema[] = {
     "CREATE TABLE state (used BIGINT NOT NULL, trimmed BIGINT NOT NULL, move_id BIGINT NOT NULL)",
     "INSERT INTO state VALUES (0, 0, 0)",
@@ -37,6 +38,7 @@ constexpr std::string_view kFirstSchema[] = {
     " PRIMARY KEY (subject, sequence))",
     "CREATE INDEX outbox_age ON outbox (sequence, subject)",
 };
+// NOLINTEND(bugprone-suspicious-missing-comma)
 
 constexpr Migration kSharedMigrations[] = {{1, kFirstSchema}};
 

@@ -173,13 +173,13 @@ void expect_listings_to_match(Table& table, const std::multiset<std::string>& ke
     std::vector<std::string> listed;
     for (bool more = true; more && listed.size() <= keys.size();) {
       const auto page = must(table.list(query));
-      std::vector<std::string> lines = page.common_prefixes;
-      for (const auto& entry : page.entries) lines.push_back(entry.key);
-      std::inplace_merge(lines.begin(), lines.end() - std::ssize(page.entries), lines.end());
-      listed.insert(listed.end(), lines.begin(), lines.end());
+      std::vector<std::string> entries;
+      entries.reserve(page.entries.size());
+      for (const auto& entry : page.entries) entries.push_back(entry.key);
+      std::ranges::merge(entries, page.common_prefixes, std::back_inserter(listed));
       more = page.truncated;
       ASSERT_EQ(more, listed.size() < expected.size()) << "round " << round;
-      ASSERT_TRUE(!more || lines.size() == query.limit);
+      ASSERT_TRUE(!more || entries.size() + page.common_prefixes.size() == query.limit);
       query.after_key = page.last_key;
       if constexpr (std::is_same_v<Table, Uploads>) {
         if (!page.entries.empty()) query.after_upload_id = page.entries.back().id;
