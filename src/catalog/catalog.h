@@ -137,6 +137,8 @@ class Records {
 
   // Records that are not yet known to be on the backends, oldest first.
   virtual Result<std::vector<Record>> outbox(std::size_t limit) = 0;
+  // The newest of those that has this subject.
+  virtual Result<std::optional<Record>> waiting(const Id& subject) = 0;
   // Takes them out of the outbox; their bodies are ignored. Need not be durable.
   virtual Result<> delivered(const std::vector<Record>& records) = 0;
   // The present record of each object and bucket in order of subject, from the first after `after`.

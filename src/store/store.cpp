@@ -167,6 +167,12 @@ Task<Result<>> Store::delete_object(std::string bucket, std::string key,
   });
 }
 
+Task<Result<>> Store::confirm(std::string bucket, std::string key) {
+  co_return co_await change(*context_, [&] {
+    return context_->catalog->records().waiting(catalog::subject_of(bucket, key));
+  });
+}
+
 Task<Result<catalog::Upload>> Store::create_upload(std::string bucket, std::string key,
                                                    catalog::Attributes attributes) {
   const WallTime now = context_->runtime.wall_time();

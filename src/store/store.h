@@ -73,6 +73,10 @@ class Store {
   // Succeeds if the key is absent and the condition allows that.
   Task<Result<>> delete_object(std::string bucket, std::string key, catalog::Condition condition);
 
+  // Await it before answering a repeated request with "that is already so": the first may have been
+  // committed and not yet be durable on the backends. The key is empty for the bucket itself.
+  Task<Result<>> confirm(std::string bucket, std::string key);
+
   Task<Result<catalog::Upload>> create_upload(std::string bucket, std::string key,
                                               catalog::Attributes attributes);
   Task<Result<catalog::Upload>> find_upload(std::string bucket, std::string key, std::string id);

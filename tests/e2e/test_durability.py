@@ -9,7 +9,7 @@ import threading
 import botocore.exceptions
 import pytest
 
-from harness.fake_s3 import FakeS3
+from harness.fake_s3 import FakeS3, error_reply
 from harness.gateway import directory_backends
 from harness.process import wait_until
 
@@ -276,3 +276,38 @@ def test_a_full_disk_is_an_error_that_loses_nothing(coded, objects):
     objects["after"] = contents(3, MIB)
     s3.put_object(Bucket=BUCKET, Key="after", Body=objects["after"])
     assert_holds(coded.restart(), objects)
+
+
+def test_a_repeated_completion_is_not_acknowledged_before_its_record_is_stored(make_gateway):
+    def refuse_records(request):
+        return error_reply(403) if request.method == "PUT" and "/records/" in request.key else None
+
+    with FakeS3() as a, FakeS3() as b, FakeS3() as c:
+        fakes = {"a": a, "b": b, "c": c}
+        backends = [fake.backend(name) for name, fake in fakes.items()]
+        gateway = make_gateway(backends=backends, maintenance=NO_BACKGROUND)
+        s3 = gateway.client()
+        s3.create_bucket(Bucket=BUCKET)
+        upload = {"Bucket": BUCKET, "Key": "key"}
+        upload["UploadId"] = s3.create_multipart_upload(**upload)["UploadId"]
+        etag = s3.upload_part(**upload, PartNumber=1, Body=b"only part")["ETag"]
+
+        def complete():
+            parts = {"Parts": [{"PartNumber": 1, "ETag": etag}]}
+            try:
+                return s3.complete_multipart_upload(**upload, MultipartUpload=parts)
+            except botocore.exceptions.ClientError as error:
+                assert error.response["Error"]["Code"] == "ServiceUnavailable"
+
+        for fake in fakes.values():
+            fake.script = refuse_records
+        assert not complete() and not complete()
+        for fake in fakes.values():
+            fake.script = None
+        wait_until(complete, "the completion")
+
+        gateway.stop()
+        lose_catalog(gateway)
+        gateway.run("recover")
+        assert_holds(gateway.start(), {"key": b"only part"})
+        gateway.stop()

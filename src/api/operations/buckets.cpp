@@ -69,9 +69,9 @@ Task<Outcome<>> create_bucket(Call& call) {
   FC_CO_ASSIGN(const XmlBody body, co_await receive_xml(call, rules));
   FC_CO_ASSIGN(const catalog::TextMap settings, settings_of(body.root));
   const Result<> created = co_await call.store.create_bucket(call.bucket, settings);
-  if (!created.is(Code::kBucketExists) || call.shared.options.region != kFirstRegion) {
-    FC_CO_TRY(created);
-  }
+  const bool existed = created.is(Code::kBucketExists);
+  if (existed) FC_CO_TRY(co_await call.store.confirm(call.bucket, ""));
+  if (!existed || call.shared.options.region != kFirstRegion) FC_CO_TRY(created);
   call.shared.seen_buckets.add(call.bucket);
   call.add_header("Location", '/' + call.bucket);
   co_return co_await call.reply(200);

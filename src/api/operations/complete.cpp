@@ -171,6 +171,7 @@ Task<Outcome<>> complete_upload(Call& call) {
       const catalog::TextMap& headers = present->object->attributes.headers;
       const auto made_by = headers.find(kUploadIdEntry);
       if (made_by != headers.end() && made_by->second == call.parameter("uploadId")) {
+        FC_CO_TRY(co_await call.store.confirm(call.bucket, call.key));
         co_return co_await reply_completed(call, *present->object);
       }
     }

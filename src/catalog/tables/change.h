@@ -7,6 +7,9 @@
 // The steps that changes share. What a constructor queues can be read after the next flush.
 namespace farcache::catalog {
 
+inline constexpr std::string_view kNewestInOutbox =
+    "SELECT subject, sequence, body FROM outbox WHERE subject = $1 ORDER BY sequence DESC LIMIT 1";
+
 // Locks the clock slot of a subject and advances it to at least `now`. That one row is the lock on
 // the subject, the source of its sequences (which so outlive a deletion), and a copy of the fence.
 class Tick {

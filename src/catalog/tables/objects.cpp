@@ -77,10 +77,7 @@ class SqlObjects final : public Objects {
       const Tick tick(session, database_, subject_of(bucket, key), now);
       const sql::Rows& held = hold_bucket(session, bucket);
       ObjectChange change(session, tick.subject(), nullptr);
-      const sql::Rows& undelivered = session.queue(
-          "SELECT subject, sequence, body FROM outbox WHERE subject = $1"
-          " ORDER BY sequence DESC LIMIT 1",
-          tick.subject());
+      const sql::Rows& undelivered = session.queue(kNewestInOutbox, tick.subject());
       FC_TRY(session.flush());
       if (held.empty()) return no_such_bucket(bucket);
       FC_TRY(change.check(condition, key));

@@ -56,6 +56,12 @@ class SqlRecords final : public Records {
     return convert_rows<Record>(rows, record_in);
   }
 
+  Result<std::optional<Record>> waiting(const Id& subject) override {
+    FC_ASSIGN(const sql::Rows rows, database_.query(kNewestInOutbox, subject));
+    if (rows.empty()) return std::nullopt;
+    return record_in(rows.front());
+  }
+
   Result<> delivered(const std::vector<Record>& records) override {
     const auto take_out = [&records](sql::Session& session) {
       for (const Record& record : records) {
