@@ -13,9 +13,7 @@ include(cmake/Targets.cmake)
 # A folder may include only the folders before it; scripts/lint checks that.
 set(FARCACHE_FOLDERS base policy coding sigv4 backend catalog cache store api admin lab cli)
 foreach(folder IN LISTS FARCACHE_FOLDERS)
-  if(EXISTS ${PROJECT_SOURCE_DIR}/src/${folder}/CMakeLists.txt)
-    add_subdirectory(src/${folder})
-  endif()
+  add_subdirectory(src/${folder})
 endforeach()
 
 include(cmake/Install.cmake)

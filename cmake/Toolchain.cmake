@@ -8,12 +8,16 @@ if(NOT CMAKE_BUILD_TYPE AND NOT FARCACHE_SANITIZE)
   set(CMAKE_BUILD_TYPE Release)
 endif()
 
+# Library headers cost several times more to compile than a source file's own code.
+set(CMAKE_UNITY_BUILD ON CACHE BOOL "Compile each folder as a few large units")
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 16)
+
 # Designated initialisers leave fields at their defaults on purpose.
 add_compile_options(-Wall -Wextra -Wshadow -Wconversion -Wno-sign-conversion
   -Wno-missing-field-initializers -fstack-protector-strong)
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
-  # g++ 12 reports these falsely inside std::string and std::optional.
-  add_compile_options(-Wno-restrict -Wno-maybe-uninitialized)
+  # g++ 12 reports these falsely inside std::string, std::optional and Asio's coroutine frames.
+  add_compile_options(-Wno-restrict -Wno-maybe-uninitialized -Wno-mismatched-new-delete)
 endif()
 if(FARCACHE_WERROR)
   add_compile_options(-Werror)
@@ -22,6 +26,8 @@ endif()
 if(FARCACHE_SANITIZE)
   add_compile_options(-O1 -g1 -fno-omit-frame-pointer -fsanitize=${FARCACHE_SANITIZE}
     -fno-sanitize-recover=all)
+  # A frame that is reused would hide a use after its end.
+  add_compile_definitions(BOOST_ASIO_DISABLE_AWAITABLE_FRAME_RECYCLING)
   add_link_options(-fsanitize=${FARCACHE_SANITIZE})
 endif()
 

@@ -6,5 +6,3 @@ farcache_embed(farcache_admin chart_js ${FARCACHE_CHART_JS})
 farcache_embed(farcache_admin dashboard_html dashboard/index.html)
 farcache_embed(farcache_admin dashboard_css dashboard/dashboard.css)
 farcache_embed(farcache_admin dashboard_js dashboard/dashboard.js)
-# g++ 12 reports this falsely where it inlines only half of Asio's allocator of coroutine frames.
-target_compile_options(farcache_admin PRIVATE -Wno-mismatched-new-delete)

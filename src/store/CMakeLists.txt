@@ -1,4 +1,3 @@
 farcache_library(store
   PUBLIC farcache_backend farcache_cache farcache_catalog farcache_coding farcache_policy
   PRIVATE absl::strings)
-target_compile_options(farcache_store PRIVATE -Wno-mismatched-new-delete)
