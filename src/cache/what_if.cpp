@@ -23,9 +23,13 @@ void WhatIf::access(const policy::Request& request) {
   const auto weight = 1.0 / static_cast<double>(std::min(++requests_, kMeanWindow));
   for (Shadow& shadow : shadows_) {
     const auto held = shadow.chunks.find(request.item);
-    const double latency_ms = request.latency_ms[held == shadow.chunks.end() ? 0 : held->second];
-    shadow.mean_ms += weight * (latency_ms - shadow.mean_ms);
+    const int chunks = held == shadow.chunks.end() ? 0 : held->second;
+    shadow.mean_ms += weight * (request.latency_ms[chunks] - shadow.mean_ms);
+    // While all fits, a hit decides nothing, and is not worth three more runs of the policy.
+    if (chunks == request.data_chunks() && !shadow.has_evicted) continue;
     shadow.policy->access(request, decisions_);
+    shadow.has_evicted |=
+        decisions_.size() != 1 || decisions_.front().chunks < request.data_chunks();
     apply_decisions(shadow);
   }
   if (shadows_[1].chunks.size() > kMostShadowItems) halve_sample();

@@ -30,6 +30,7 @@ class WhatIf {
     std::unique_ptr<policy::Policy> policy;
     absl::flat_hash_map<policy::ItemId, int> chunks;
     double mean_ms = 0;
+    bool has_evicted = false;
   };
 
   [[nodiscard]] bool sampled(policy::ItemId item) const;

@@ -42,7 +42,7 @@ struct CacheOptions {
 struct ReadOptions {
   policy::ReadMode mode = policy::ReadMode::kFastest;
   double hedge_budget = 0.05;             // Extra bytes as a share of those needed; 0 turns it off.
-  std::uint64_t read_ahead = 192 * kMiB;  // The most that one read may hold.
+  std::uint64_t read_ahead = 160 * kMiB;  // The most that one read may hold.
 };
 
 // An interval of zero turns that background job off.
