@@ -61,7 +61,7 @@ void reconstruct(int data_chunks, std::span<Bytes> chunks, std::span<const int> 
     inputs.push_back(chunks[i].data());
   }
   if (std::ssize(sources) < data_chunks) throw std::logic_error("too few chunks to decode");
-  const Bytes first = chunks[sources.front()];
+  const Bytes& first = chunks[sources.front()];
   if (data_chunks == 1) {
     for (const int target : targets) chunks[target] = first;
     return;

@@ -3,6 +3,7 @@
 // FARCACHE_SEEDS=10000 runs more seeds, and FARCACHE_SEED=N replays one.
 #include <cstdlib>
 
+#include <fmt/core.h>
 #include <gtest/gtest.h>
 
 #include "store/heartbeat.h"
@@ -71,6 +72,7 @@ class Storm {
       world_.faults = {2 * share, share / 5, share, share, share / 2};
     }
     std::vector<Task<bool>> actors;
+    actors.reserve(kWriters);
     for (int writer = 0; writer < kWriters; ++writer) actors.push_back(keep_writing(writer));
     for (int reader = 0; reader < 2; ++reader) actors.push_back(keep_reading());
     actors.push_back(keep_maintaining(2, true));
@@ -248,7 +250,7 @@ class Storm {
       const std::string key = key_numbered(number);
       const std::string failure =
           model_.judge(key, model_.last_acknowledged(key), world_.run(get(process, key)));
-      if (!failure.empty()) note(when + ": " + failure);
+      if (!failure.empty()) note(fmt::format("{}: {}", when, failure));
     }
     world_.stop_all();
   }

@@ -206,9 +206,8 @@ TEST_F(Maintenance, AnOldCatalogDoesNotDestroyNewerObjects) {
 
 TEST_F(Maintenance, DrainEmptiesABackendWhetherItAnswersOrNot) {
   serve();
-  std::vector<std::string> contents;
-  for (std::size_t i = 0; i < 12; ++i)
-    contents.push_back(write(std::to_string(i), 1 + i * i * 3000));
+  std::array<std::string, 12> contents;
+  for (std::size_t i = 0; i < 12; ++i) contents[i] = write(std::to_string(i), 1 + i * i * 3000);
   world.disks[1].state = DiskState::kHanging;
   for (const char* name : {"z0-1", "z0-0"}) {
     EXPECT_THAT(world.run(drain(world.tool().context(), {}, name)).value().problems, IsEmpty());

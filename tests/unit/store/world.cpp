@@ -154,7 +154,8 @@ void Process::post(Pool pool, std::function<void()> work) {
 }
 
 void Process::step() {
-  if (steps_left_ > 0 && --steps_left_ == 0) crash();
+  if (steps_left_ == 1) crash();
+  if (steps_left_ > 0) --steps_left_;
 }
 
 void Process::crash() {

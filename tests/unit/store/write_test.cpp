@@ -10,8 +10,8 @@ class Writes : public StoreTest {
 
 TEST_F(Writes, AnyZoneCanBeLost) {
   serve();
-  std::vector<std::string> contents;
-  for (std::size_t i = 0; i < 20; ++i) contents.push_back(write(std::to_string(i), i * i * 1000));
+  std::array<std::string, 20> contents;
+  for (std::size_t i = 0; i < 20; ++i) contents[i] = write(std::to_string(i), i * i * 1000);
   for (const char* zone : {"z0", "z1", "z2", "z3"}) {
     world.set_zone(zone, DiskState::kFailing);
     for (std::size_t i = 0; i < 20; ++i)
