@@ -34,7 +34,8 @@ def describe(s3):
 
 @pytest.fixture(params=FIXTURES, ids=lambda path: path.name)
 def old(request, make_gateway):
-    gateway = make_gateway(start=False)
+    # Its unfinished upload must outlive the calendar.
+    gateway = make_gateway(start=False, maintenance={"abandon_uploads_after": "36500d"})
     shutil.copytree(request.param, gateway.folder, dirs_exist_ok=True)
     gateway.expected = json.loads((gateway.folder / "expected.json").read_text())
     return gateway
@@ -46,6 +47,8 @@ def test_there_is_a_fixture():
 
 def test_it_opens_whole(old):
     assert describe(old.start().client()) == old.expected
+    uploads = old.client().list_multipart_uploads(Bucket="fixture")["Uploads"]
+    assert [upload["Key"] for upload in uploads] == ["unfinished"]
     old.run("scrub")
 
 
@@ -59,9 +62,10 @@ def test_its_chunks_are_written_again_byte_for_byte(old):
     def chunks():
         return {path: path.read_bytes() for path in old.folder.glob("disks/*/*/*/chunks/*/*")}
 
+    old.run("gc", "--grace", "0s")
     before = chunks()
     shutil.rmtree(old.directories()[0])
-    old.run("repair")
+    assert old.run_json("repair")["chunks_written"] > 0
     assert chunks() == before
 
 
