@@ -111,8 +111,8 @@ def public_traces(traces: Path) -> Iterator[Figure]:
         yield Figure(f"{name}, {objects} objects: adaptive / best", ratios[-1], at_most=1.02)
     yield Figure("geometric mean", statistics.geometric_mean(ratios), at_most=0.95)
 
-    # From 256 MiB, most of the trace's 290, gdsf has only cold misses and cannot be beaten.
-    for size in "1MiB", "8MiB", "64MiB", "128MiB":
+    # At 256 MiB, most of the trace's 290, gdsf has only cold misses and can at best be equalled.
+    for size in "1MiB", "8MiB", "64MiB", "128MiB", "256MiB":
         workload = ["--trace", traces / "adaptsize.csv.gz", "--cache-size", size]
         ratio = adaptive_over(["gdsf"], *workload)
         yield Figure(f"adaptsize with its sizes, {size}: adaptive / gdsf", ratio, at_most=1)
