@@ -66,7 +66,7 @@ def with_a_zone_hanging(s3: Any, zone: list[FakeS3], delays: list[list[float]]) 
     for fake in zone:
         fake.hanging = True
     began = time.perf_counter()
-    reads = []
+    reads: list[tuple[float, float, float]] = []
     while (elapsed_s := time.perf_counter() - began) < 10:
         number = len(reads) % OBJECTS
         best_ms = [ms for ms in delays[number] if ms != zone[0].delay_ms][5] + overhead_ms

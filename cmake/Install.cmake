@@ -5,7 +5,7 @@ include(CMakePackageConfigHelpers)
 install(TARGETS farcache)
 install(FILES packaging/farcache.service DESTINATION lib/systemd/system)
 install(FILES packaging/alerts.yml DESTINATION ${CMAKE_INSTALL_DATADIR}/farcache)
-install(FILES README.md TYPE DOC OPTIONAL)
+install(FILES README.md TYPE DOC)
 install(FILES packaging/debian/copyright TYPE DOC)
 install(DIRECTORY docs TYPE DOC)
 

@@ -18,6 +18,8 @@ add_compile_options(-Wall -Wextra -Wshadow -Wconversion -Wno-sign-conversion
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
   # g++ 12 reports these falsely inside std::string, std::optional and Asio's coroutine frames.
   add_compile_options(-Wno-restrict -Wno-maybe-uninitialized -Wno-mismatched-new-delete)
+  # It takes every source of a unity build for a header.
+  add_compile_options(-Wno-subobject-linkage)
 endif()
 if(FARCACHE_WERROR)
   add_compile_options(-Werror)
