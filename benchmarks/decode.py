@@ -1,8 +1,10 @@
 """Decoding three lost 1 MiB chunks of a 6+3 stripe, beside zfec, the paper's codec.
 
-Each is the median of repeated decodes on one core, allocation of the results included.
+Each is the median of repeated decodes on one core, allocation of the results included. Both
+run with the server's allocator settings; with glibc's defaults, page faults can outweigh either.
 """
 
+import ctypes
 import json
 import os
 import statistics
@@ -15,8 +17,13 @@ import zfec
 from benchmarks.lib.figure import Figure
 from harness import process
 
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+
 
 def zfec_ms() -> float:
+    mallopt = ctypes.CDLL(None).mallopt
+    mallopt(M_MMAP_THRESHOLD, 32 << 20)
+    mallopt(M_TRIM_THRESHOLD, 64 << 20)
     chunks = zfec.Encoder(6, 9).encode([os.urandom(1 << 20) for _ in range(6)])
     decoder = zfec.Decoder(6, 9)
     seconds = timeit.repeat(

@@ -3,9 +3,8 @@
 Twelve scripted S3 servers in four zones, 20, 40, 60 and 80 ms away, hold 6+3 stripes of 96 KiB,
 and there is no cache. In the first part 1% of their requests stall for 5 s, and 3,000 reads by 16
 clients run with hedging and without; the extra bytes are counted by the servers. In the second the
-nearest zone hangs under one client. The best possible latency is that of a gateway that knew of the
-outage all along: each object's sixth fastest chunk outside that zone, plus the overhead that reads
-had before the outage.
+nearest zone hangs under one client. The best possible latency is the bare delay of each object's
+sixth fastest chunk outside that zone.
 """
 
 import contextlib
@@ -62,14 +61,15 @@ def with_stalls(gateway: Gateway, fakes: list[FakeS3], budget: float) -> tuple[f
 
 
 def with_a_zone_hanging(s3: Any, zone: list[FakeS3], delays: list[list[float]]) -> Iterator[Figure]:
-    overhead_ms = statistics.median(read_ms(s3, n) - delays[n][5] for n in range(50))
+    for number in range(20):
+        read_ms(s3, number)
     for fake in zone:
         fake.hanging = True
     began = time.perf_counter()
     reads: list[tuple[float, float, float]] = []
     while (elapsed_s := time.perf_counter() - began) < 10:
         number = len(reads) % OBJECTS
-        best_ms = [ms for ms in delays[number] if ms != zone[0].delay_ms][5] + overhead_ms
+        best_ms = [ms for ms in delays[number] if ms != zone[0].delay_ms][5]
         reads.append((elapsed_s, read_ms(s3, number), best_ms))
     for fake in zone:
         fake.hanging = False
@@ -101,4 +101,4 @@ def run(folder: Path) -> Iterator[Figure]:
         yield Figure("1% stalls: p99 without hedging", unhedged_ms, "ms")
         yield Figure("1% stalls: p99 with hedging", hedged_ms, "ms", at_most=unhedged_ms / 2)
         yield Figure("1% stalls: extra bytes with hedging", 100 * extra, "%", at_most=5)
-        yield from with_a_zone_hanging(gateway.client(), fakes[:3], delays)
+        yield from with_a_zone_hanging(gateway.restart().client(), fakes[:3], delays)

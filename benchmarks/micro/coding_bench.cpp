@@ -1,5 +1,6 @@
 #include <benchmark/benchmark.h>
 
+#include "base/allocator.h"
 #include "coding/chunk.h"
 #include "coding/reed_solomon.h"
 
@@ -15,13 +16,16 @@ Bytes filled(std::size_t size) {
 }
 
 void encode_and_checksum_a_stripe(benchmark::State& state) {
+  reuse_chunk_memory();
   const std::array pieces{filled(kFullStripe.size)};
-  for ([[maybe_unused]] auto round : state) benchmark::DoNotOptimize(encode_stripe(kFullStripe, pieces));
+  for ([[maybe_unused]] auto round : state)
+    benchmark::DoNotOptimize(encode_stripe(kFullStripe, pieces));
 }
 BENCHMARK(encode_and_checksum_a_stripe)->Unit(benchmark::kMillisecond);
 
 // As a read does it: the matrix is inverted and the outputs are allocated each time.
 void decode_three_chunks(benchmark::State& state) {
+  reuse_chunk_memory();
   std::vector<Bytes> chunks(3);
   for (int i = 0; i < 6; ++i) chunks.push_back(filled(kMiB));
   const std::array lost{0, 1, 2};

@@ -6,7 +6,7 @@
 #include <fmt/core.h>
 #include <sys/resource.h>
 
-#include "cli/allocator.h"
+#include "base/allocator.h"
 #include "cli/command.h"
 #include "cli/parsers.h"
 
@@ -104,7 +104,7 @@ int main(int argc, char** argv) {
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);
   farcache::cli::raise_open_file_limit();
-  farcache::cli::reuse_chunk_memory();
+  farcache::reuse_chunk_memory();
   try {
     return farcache::cli::run_program(argc, argv);
   } catch (const std::exception& exception) {

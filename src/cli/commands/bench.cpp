@@ -3,7 +3,7 @@
 
 #include <nlohmann/json.hpp>
 
-#include "cli/allocator.h"
+#include "base/allocator.h"
 #include "cli/config/config.h"
 #include "cli/config/url.h"
 #include "cli/console.h"

@@ -1,4 +1,4 @@
-#include "cli/allocator.h"
+#include "base/allocator.h"
 
 #include <algorithm>
 #include <climits>
@@ -8,7 +8,7 @@
 
 #include "base/units.h"
 
-namespace farcache::cli {
+namespace farcache {
 
 // NOLINTBEGIN(concurrency-mt-unsafe): no other thread runs yet.
 void reuse_chunk_memory() {
@@ -25,4 +25,4 @@ void reuse_all_memory() {
 }
 // NOLINTEND(concurrency-mt-unsafe)
 
-}  // namespace farcache::cli
+}  // namespace farcache
