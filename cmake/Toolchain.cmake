@@ -30,6 +30,8 @@ if(FARCACHE_SANITIZE)
     -fno-sanitize-recover=all)
   # A frame that is reused would hide a use after its end.
   add_compile_definitions(BOOST_ASIO_DISABLE_AWAITABLE_FRAME_RECYCLING)
+  # Asio's fences are beyond ThreadSanitizer, and its locks give the same order.
+  add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-tsan>)
   add_link_options(-fsanitize=${FARCACHE_SANITIZE})
 endif()
 

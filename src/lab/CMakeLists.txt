@@ -1,9 +1,6 @@
-farcache_library(lab PRIVATE nlohmann_json::nlohmann_json ZLIB::ZLIB PkgConfig::zstd PkgConfig::xxhash)
-foreach(folder IN LISTS FARCACHE_FOLDERS)
-  if(TARGET farcache_${folder} AND NOT folder STREQUAL "lab")
-    target_link_libraries(farcache_lab PUBLIC farcache_${folder})
-  endif()
-endforeach()
+farcache_library(lab
+  PUBLIC farcache_admin
+  PRIVATE nlohmann_json::nlohmann_json ZLIB::ZLIB PkgConfig::zstd PkgConfig::xxhash)
 farcache_embed(farcache_lab report_css report/assets/report.css)
 farcache_embed(farcache_lab report_widgets_js report/assets/widgets.js)
 farcache_embed(farcache_lab simulation_js report/assets/simulation.js)

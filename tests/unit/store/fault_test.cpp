@@ -272,7 +272,8 @@ class Storm {
     for (int pass = 0; pass < 2; ++pass)
       expect_clean(world_.run(collect_garbage(context, {}, 0s)), "gc");
     std::size_t needed = 0;
-    for (const catalog::StoredBlob& stored : context.catalog->blobs().scan({}, 1000).value()) {
+    const std::vector<catalog::StoredBlob> blobs = context.catalog->blobs().scan({}, 1000).value();
+    for (const catalog::StoredBlob& stored : blobs) {
       if (stored.released) note("a released blob outlived gc");
       needed += stored.blob.locations.size();
     }
