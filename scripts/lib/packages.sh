@@ -36,7 +36,7 @@ install_packages() {
 
 # The JavaScript SDK and ESLint. Node.js may come from elsewhere than Debian.
 install_node_packages() {
-  command -v node >/dev/null && command -v npm >/dev/null || install_packages nodejs npm
+  type node npm &>/dev/null || install_packages nodejs npm
   [[ tests/e2e/js/node_modules/.package-lock.json -nt tests/e2e/js/package-lock.json ]] ||
     npm ci --prefix tests/e2e/js --no-audit --no-fund --ignore-scripts >&2
 }

@@ -189,7 +189,8 @@ const series = (label, color, look) => ({
   label, borderColor: themed(color), pointBackgroundColor: themed(color), borderWidth: 2, ...look,
   cubicInterpolationMode: "monotone",
   // A point with no neighbour would draw no line.
-  pointRadius: ({ dataset: { data }, dataIndex: i }) => ((data[i - 1]?.y ?? data[i + 1]?.y) == null ? 2 : 0),
+  pointRadius: ({ dataset: { data }, dataIndex: i }) =>
+    (data[i - 1]?.y ?? data[i + 1]?.y ?? null) === null ? 2 : 0,
 });
 const chart = new Chart(byId("latency"), {
   type: "line",

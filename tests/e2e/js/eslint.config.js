@@ -5,6 +5,9 @@ import globals from "globals";
 export default [
   js.configs.recommended,
   { rules: { eqeqeq: "error", "no-var": "error", "prefer-const": "error" } },
-  { files: ["src/**"], languageOptions: { globals: { ...globals.browser, Chart: "readonly" } } },
+  {
+    files: ["src/**"],
+    languageOptions: { sourceType: "script", globals: { ...globals.browser, Chart: "readonly" } },
+  },
   { files: ["tests/**"], languageOptions: { globals: globals.node } },
 ];

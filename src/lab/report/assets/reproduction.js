@@ -1,4 +1,5 @@
 // The page of `reproduce`. Every figure in its prose comes from the results.
+/* global results, distinct, average, fixed, element, show, section, table, showCharts */
 
 const { setting, sweeps, solvers, curves, paper } = results;
 const [spread, near] = sweeps.placement;

@@ -1,4 +1,5 @@
 // The page of `simulate --html`.
+/* global results, distinct, fixed, element, show, table, showCharts */
 
 const rows = results.results;
 const sizes = distinct(rows.map((row) => row.cache_bytes)).sort((a, b) => a - b);
