@@ -21,8 +21,9 @@ Result<StatusJson> fetch_status(const Config& config) {
   if (!config.admin_token.empty()) {
     request.headers.emplace_back("Authorization", "Bearer " + config.admin_token);
   }
+  SystemRuntime runtime;  // It outlives the client, whose thread posts to it.
   const auto client = backend::make_http_client();
-  const auto response = SystemRuntime().block_on(client->send(request));
+  const auto response = runtime.block_on(client->send(request));
   if (!response) {
     return fail(Code::kUnavailable,
                 fmt::format("no answer from {} ({}); is `farcache serve` running?", url,
