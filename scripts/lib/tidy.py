@@ -8,6 +8,7 @@ Usage: tidy.py [FOLDER...]
 
 import json
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -19,23 +20,34 @@ ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / "build"
 
 
+def sources_of(compiled: Path) -> list[Path]:
+    """The project's sources in a file that the build compiles, which may be a unity file."""
+    paths = [compiled]
+    if compiled.parent.name == "Unity":
+        paths = [Path(name) for name in re.findall(r'#include "(.+)"', compiled.read_text())]
+    return [path for path in paths if not path.is_relative_to(BUILD)]
+
+
 def flags_by_source() -> dict[Path, list[str]]:
     """The flags that decide how each of the project's sources parses."""
     flags = {}
     for entry in json.loads((BUILD / "compile_commands.json").read_text()):
-        source = Path(entry["file"])
-        if not source.is_relative_to(BUILD):
-            words = shlex.split(entry["command"].replace("-isystem ", "-isystem"))
+        words = shlex.split(entry["command"].replace("-isystem ", "-isystem"))
+        for source in sources_of(Path(entry["file"])):
             flags[source] = [w for w in words if w.startswith(("-D", "-I", "-isystem", "-std"))]
+    for folder in ("src", "tests", "benchmarks", "examples"):
+        for source in (ROOT / folder).rglob("*.cpp"):
+            if source not in flags and "node_modules" not in source.parts:
+                sys.exit(f"{source} is in no target, so it cannot be checked")
     return flags
 
 
 def inclusion(source: Path) -> str:
-    # Every fuzz target defines the same entry point.
+    # Every fuzz target defines the same function.
     return (
-        f"#define LLVMFuzzerTestOneInput fuzz_{source.stem}\n"
+        f"#define fuzz_one fuzz_{source.stem}\n"
         f'#include "{source}"  // NOLINT(bugprone-suspicious-include)\n'
-        "#undef LLVMFuzzerTestOneInput\n"
+        "#undef fuzz_one\n"
     )
 
 
