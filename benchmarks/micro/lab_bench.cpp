@@ -15,7 +15,8 @@ namespace {
 
 void exact_plan(benchmark::State& state) {
   const policy::Valuations values = paper_valuations(state.range(0), kPaperDataChunks, 1);
-  for (auto _ : state) benchmark::DoNotOptimize(policy::plan_exact(values, state.range(1)));
+  for ([[maybe_unused]] auto round : state)
+    benchmark::DoNotOptimize(policy::plan_exact(values, state.range(1)));
 }
 BENCHMARK(exact_plan)
     ->ArgNames({"objects", "chunks"})
@@ -25,7 +26,8 @@ BENCHMARK(exact_plan)
 
 void market_plan(benchmark::State& state) {
   const policy::Valuations values = paper_valuations(kPaperObjects, kPaperDataChunks, 1);
-  for (auto _ : state) benchmark::DoNotOptimize(policy::plan_market(values, kPaperCacheChunks));
+  for ([[maybe_unused]] auto round : state)
+    benchmark::DoNotOptimize(policy::plan_market(values, kPaperCacheChunks));
 }
 BENCHMARK(market_plan)->Unit(benchmark::kMillisecond);
 
@@ -86,7 +88,7 @@ void decision(benchmark::State& state, const char* name) {
   state.counters["longest_us"] = longest_pause_us(name, state.range(0));
   PolicyLoad load(name, state.range(0));
   for (std::size_t made = 0; made < load.warmup_requests(); ++made) load.request();
-  for (auto _ : state) load.request();
+  for ([[maybe_unused]] auto round : state) load.request();
   state.counters["bookkeeping_MiB"] = load.bookkeeping_bytes() / kMiB;
 }
 
@@ -98,7 +100,7 @@ BENCHMARK_CAPTURE(decision, adaptive, "adaptive")->Apply(cache_sizes);
 
 void lru_replay(benchmark::State& state) {
   const Workload workload{.objects = 100'000, .requests = 2'000'000};
-  for (auto _ : state) {
+  for ([[maybe_unused]] auto round : state) {
     benchmark::DoNotOptimize(
         simulate({.sites = {"victoria"}}, *generate(workload), {{"lru", 60'000 * kMiB}}));
   }
@@ -114,7 +116,7 @@ void near_placement(benchmark::State& state) {
     targets[zone] = {zone, true, std::vector<float>(state.range(0))};
     for (float& ms : targets[zone].latency_ms) ms = static_cast<float>(random.below(400));
   }
-  for (auto _ : state) {
+  for ([[maybe_unused]] auto round : state) {
     benchmark::DoNotOptimize(policy::Placer(targets, policy::PlacementMode::kNear, 6, 3));
   }
 }
