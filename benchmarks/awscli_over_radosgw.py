@@ -2,7 +2,8 @@
 
 6+3 over nine buckets in three zones, with a 256 MiB cache. Every copy out is compared byte for
 byte: once after the upload, once after a restart, and once after a restart with each zone switched
-off. Memory is the kernel's high-water mark of resident memory, the highest of those five runs.
+off. With the last zone still off and `min_chunks = 6`, all is copied in and out again. Memory is the
+kernel's high-water mark of resident memory, the highest of those runs.
 The times include awscli, radosgw and a Python proxy for each zone, on the same cores.
 """
 
@@ -44,7 +45,7 @@ def run(folder: Path) -> Iterable[Figure]:
         Gateway(
             folder / "gateway",
             backends=backends,
-            coding={"data": 6, "parity": 3},
+            coding={"data": 6, "parity": 3, "min_chunks": 6},
             cache={"size": f"{CACHE_MIB}MiB"},
         ) as gateway,
     ):
@@ -68,4 +69,7 @@ def run(folder: Path) -> Iterable[Figure]:
             gateway.restart()
             yield copy_out(f"zone {zone} off")
             link.resume()
+        link.refuse()
+        aws_s3(gateway, "cp", "--recursive", original, "s3://bucket")
+        yield copy_out(f"copied in with zone {zone} off")
         yield Figure("peak resident memory", max(peaks), "MiB", at_most=CACHE_MIB + 256)

@@ -16,7 +16,8 @@ def test_files_survive_a_restart_and_the_loss_of_each_zone(radosgw, make_gateway
     (original / "multi part+ü.bin").write_bytes(random.Random(1).randbytes(20_000_001))
 
     with radosgw_zones(radosgw) as (links, backends):
-        coding = {"data": 6, "parity": 3}
+        # With one of three zones off, only K backends are left to write to.
+        coding = {"data": 6, "parity": 3, "min_chunks": 6}
         gateway = make_gateway(backends=backends, coding=coding, cache={"size": "0B"})
         aws_s3(gateway, "mb", "s3://bucket")
         aws_s3(gateway, "cp", "--recursive", original, "s3://bucket")
@@ -25,7 +26,10 @@ def test_files_survive_a_restart_and_the_loss_of_each_zone(radosgw, make_gateway
             link.refuse()
             gateway.restart()
             check_download(gateway, "s3://bucket", original, tmp_path / "copy")
+            aws_s3(gateway, "cp", "--recursive", original, "s3://bucket")
             link.resume()
+            gateway.run("repair")
+        check_download(gateway, "s3://bucket", original, tmp_path / "copy")
         gateway.stop()
 
 
