@@ -2,8 +2,8 @@
 
 6+3 over nine buckets in three zones, with a 256 MiB cache. Every copy out is compared byte for
 byte: once after the upload, once after a restart, and once after a restart with each zone switched
-off. With the last zone still off and `min_chunks = 6`, all is copied in and out again. Memory is the
-kernel's high-water mark of resident memory, the highest of those runs.
+off. With the last zone still off and `min_chunks = 6`, all is copied in and out again. Memory is
+the kernel's high-water mark of resident memory, the highest of those runs.
 The times include awscli, radosgw and a Python proxy for each zone, on the same cores.
 """
 
