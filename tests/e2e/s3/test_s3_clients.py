@@ -1,6 +1,8 @@
 """The tools that people already have, on their default settings."""
 
+import os
 import random
+import time
 from pathlib import Path
 
 import pytest
@@ -17,6 +19,8 @@ def tree(tmp_path):
         path = tmp_path / "tree" / name
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(random.Random(name).randbytes(size))
+        # As in S3, an object's time has whole seconds, so a file of that second would look newer.
+        os.utime(path, (time.time() - 60,) * 2)
     return tmp_path / "tree"
 
 
