@@ -2,7 +2,6 @@ farcache_library(admin
   PUBLIC farcache_api
   PRIVATE nlohmann_json::nlohmann_json PkgConfig::prometheus OpenSSL::Crypto)
 target_compile_definitions(farcache_admin PRIVATE FARCACHE_VERSION="${PROJECT_VERSION}")
-farcache_embed(farcache_admin chart_js ${FARCACHE_CHART_JS})
 farcache_embed(farcache_admin dashboard_html dashboard/index.html)
 farcache_embed(farcache_admin dashboard_css dashboard/dashboard.css)
 farcache_embed(farcache_admin dashboard_js dashboard/dashboard.js)

@@ -5,7 +5,6 @@
 // Files that the build puts into the program.
 namespace farcache::embedded {
 
-std::string_view chart_js();
 std::string_view dashboard_html();
 std::string_view dashboard_css();
 std::string_view dashboard_js();

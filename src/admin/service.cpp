@@ -4,6 +4,7 @@
 
 #include "admin/embedded.h"
 #include "base/address.h"
+#include "base/chart_js.h"
 #include "base/split.h"
 #include "sigv4/sha256.h"
 
@@ -51,7 +52,7 @@ void Service::set_token(std::string token) {
   token_ = std::move(token);
 }
 
-std::optional<Service::Page> Service::refusal(const api::http::Request& request) const {
+std::optional<Service::Page> Service::refusal(const http::Request& request) const {
   const std::lock_guard lock(mutex_);
   if (token_.empty()) {
     if (names_loopback(request.header("host").value_or("localhost"))) return std::nullopt;
@@ -61,7 +62,7 @@ std::optional<Service::Page> Service::refusal(const api::http::Request& request)
   return Page{kUnauthorized, "Give the admin_token as a bearer token, or as the password.\n"};
 }
 
-Task<Service::Page> Service::page_for(const api::http::Request& request) {
+Task<Service::Page> Service::page_for(const http::Request& request) {
   const std::string_view path = request.path;
   if (request.method != "GET" && request.method != "HEAD") {
     co_return Page{kMethodNotAllowed, "This is the admin port; it serves only GET and HEAD.\n"};
@@ -90,7 +91,7 @@ Task<Service::Page> Service::page_for(const api::http::Request& request) {
   co_return Page{404, "Not found. The admin port has /, /healthz, /status and /metrics.\n"};
 }
 
-Task<> Service::handle(api::http::Exchange& exchange) {
+Task<> Service::handle(http::Exchange& exchange) {
   const Page page = co_await page_for(exchange.request());
   exchange.add_header("Content-Type", page.type);
   exchange.add_header("Cache-Control", "no-store");

@@ -5,7 +5,7 @@
 #include <string>
 
 #include "admin/monitor.h"
-#include "api/http/server.h"
+#include "http/server.h"
 
 namespace farcache::admin {
 
@@ -14,19 +14,19 @@ namespace farcache::admin {
 // All but /healthz need the token, as a bearer token or as the password of Basic authentication.
 // Without a token the request must name a loopback host, so that a web page cannot read the port
 // by pointing its own domain at it.
-class Service final : public api::http::Handler {
+class Service final : public http::Handler {
  public:
   explicit Service(Monitor& monitor) : monitor_(monitor) {}
 
   void set_token(std::string token);  // Empty for none.
   void set_serving(bool serving) { serving_ = serving; }
 
-  Task<> handle(api::http::Exchange& exchange) override;
+  Task<> handle(http::Exchange& exchange) override;
 
  private:
   struct Page;
-  [[nodiscard]] std::optional<Page> refusal(const api::http::Request& request) const;
-  Task<Page> page_for(const api::http::Request& request);
+  [[nodiscard]] std::optional<Page> refusal(const http::Request& request) const;
+  Task<Page> page_for(const http::Request& request);
 
   Monitor& monitor_;
   std::atomic<bool> serving_ = false;

@@ -1,3 +1,3 @@
 farcache_library(api
-  PUBLIC farcache_sigv4 farcache_store
-  PRIVATE OpenSSL::SSL PkgConfig::isal pugixml::pugixml)
+  PUBLIC farcache_http farcache_sigv4 farcache_store
+  PRIVATE OpenSSL::Crypto PkgConfig::isal pugixml::pugixml)

@@ -5,9 +5,9 @@
 #include <string_view>
 
 #include "api/error.h"
-#include "api/http/exchange.h"
 #include "api/shared.h"
 #include "api/xml.h"
+#include "http/exchange.h"
 #include "sigv4/uri.h"
 
 namespace farcache::api {

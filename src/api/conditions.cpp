@@ -1,7 +1,7 @@
 #include "api/conditions.h"
 
-#include "api/http/date.h"
 #include "base/split.h"
+#include "http/date.h"
 
 namespace farcache::api {
 namespace {

@@ -3,8 +3,8 @@
 #include <memory>
 #include <vector>
 
-#include "api/http/server.h"
 #include "api/options.h"
+#include "http/server.h"
 #include "store/store.h"
 
 namespace farcache::api {

@@ -46,9 +46,9 @@ Frontend::Frontend(std::unique_ptr<Deployment> deployment, std::string note)
 
 Result<> Frontend::listen() {
   SystemRuntime& runtime = deployment_->runtime();
-  const auto serve = [&](const std::string& setting, const api::http::ServerOptions& options,
-                         api::http::Handler& handler) {
-    auto server = api::http::Server::start(runtime, options, handler);
+  const auto serve = [&](const std::string& setting, const http::ServerOptions& options,
+                         http::Handler& handler) {
+    auto server = http::Server::start(runtime, options, handler);
     if (!server) {
       const bool certificate = options.tls && server.is(Code::kInvalid);
       server.error().message.insert(0, config().origins.at(certificate ? "tls" : setting) + ": ");

@@ -38,8 +38,8 @@ class Frontend {
   admin::Monitor monitor_;
   admin::Service admin_;
   api::Service s3_;
-  std::unique_ptr<api::http::Server> s3_server_;
-  std::unique_ptr<api::http::Server> admin_server_;
+  std::unique_ptr<http::Server> s3_server_;
+  std::unique_ptr<http::Server> admin_server_;
 };
 
 }  // namespace farcache::cli

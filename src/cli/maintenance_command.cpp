@@ -72,7 +72,7 @@ Result<Outcome> MaintenanceCommand::run() {
   FC_ASSIGN(const auto deployment,
             Deployment::open(file_, options_.dry_run ? CreateDirectories::kNone : creates_));
   SystemRuntime& runtime = deployment->runtime();
-  FC_TRY(runtime.block_on(store::prepare_for_jobs(deployment->store().context())));
+  FC_TRY(runtime.block_on(store::prepare_for_jobs(deployment->store().maintenance())));
 
   std::optional<JobProgress> progress(runtime);
   store::JobOptions options = options_;

@@ -1,5 +1,5 @@
 farcache_library(lab
-  PUBLIC farcache_admin
+  PUBLIC farcache_backend farcache_http farcache_policy farcache_sigv4
   PRIVATE nlohmann_json::nlohmann_json ZLIB::ZLIB PkgConfig::zstd PkgConfig::xxhash)
 farcache_embed(farcache_lab report_css report/assets/report.css)
 farcache_embed(farcache_lab report_widgets_js report/assets/widgets.js)

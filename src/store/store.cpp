@@ -2,15 +2,15 @@
 
 #include <fmt/core.h>
 
-#include "store/blob_writer.h"
-#include "store/cluster_keys.h"
-#include "store/context.h"
-#include "store/heartbeat.h"
-#include "store/lookup.h"
+#include "store/cluster/heartbeat.h"
+#include "store/cluster/keys.h"
+#include "store/cluster/prober.h"
 #include "store/maintenance/background.h"
 #include "store/maintenance/job.h"
-#include "store/prober.h"
-#include "store/records.h"
+#include "store/reading/lookup.h"
+#include "store/rooms.h"
+#include "store/writing/blob_writer.h"
+#include "store/writing/records.h"
 
 namespace farcache::store {
 namespace {
@@ -18,11 +18,11 @@ namespace {
 constexpr Duration kLongestWarmUp = std::chrono::seconds(2);
 
 // A change whose record surely cannot be copied is refused before it takes effect.
-Result<> check_backends_in_service(const Context& context) {
-  const auto in_service = std::ranges::count_if(context.fleet.members(), [](const Member* member) {
-    return !member->down() && !member->draining;
-  });
-  const int needed = 1 + required_spares(context.options.coding);
+Result<> check_backends_in_service(const Rooms& rooms) {
+  const auto in_service = std::ranges::count_if(
+      rooms.cluster.fleet.members(),
+      [](const Member* member) { return !member->down() && !member->draining; });
+  const int needed = 1 + required_spares(rooms.cluster.coding);
   if (in_service >= needed) return ok();
   return fail(Code::kUnavailable,
               fmt::format("{} backends are in service, and a change needs {}", in_service, needed));
@@ -30,27 +30,40 @@ Result<> check_backends_in_service(const Context& context) {
 
 // Commits a change, which gives its record, and copies that to the backends.
 template <typename Commit>
-Task<Result<>> change(Context& context, Commit commit) {
-  FC_CO_TRY(check_backends_in_service(context));
-  const auto pin = context.requests.pin();
-  FC_CO_ASSIGN(std::optional<catalog::Record> record, co_await context.ask(std::ref(commit)));
+Task<Result<>> change(Rooms& rooms, Commit commit) {
+  FC_CO_TRY(check_backends_in_service(rooms));
+  const auto pin = rooms.cluster.requests.pin();
+  FC_CO_ASSIGN(std::optional<catalog::Record> record, co_await rooms.cluster.ask(std::ref(commit)));
   if (!record) co_return ok();
-  co_return co_await publish(context, std::move(*record));
+  co_return co_await publish(rooms.writing, std::move(*record));
 }
 
 // Forgets what this frontend holds of a key, whatever came of the change: a failure may have taken
 // effect. `kept` are the parts of the new version.
-void forget_key(Context& context, const std::string& bucket, const std::string& key,
+void forget_key(Rooms& rooms, const std::string& bucket, const std::string& key,
                 std::span<const catalog::Part> kept, bool replaced) {
   const ObjectName name(bucket, key);
-  const auto old = context.copies.drop(name);
+  const auto old = rooms.reading.known.drop(name);
   if (!replaced) return;
-  context.hot.forget(name);
+  rooms.reading.hot.forget(name);
   if (!old || (!kept.empty() && kept.front().blob.id == old->parts.front().blob.id)) return;
   for (const catalog::Part& part : old->parts) {
     for (std::uint32_t stripe = 0; stripe < part.blob.stripes(); ++stripe) {
-      context.cache.forget({part.blob.id, stripe});
+      rooms.reading.cache.forget({part.blob.id, stripe});
     }
+  }
+}
+
+// What no reply waits for. A note that is lost costs only a second delivery or discovery.
+Task<> flush_notes(Rooms& rooms) {
+  std::ignore = co_await report_delivered(rooms.writing);
+  std::ignore = co_await rooms.reading.report_damage();
+}
+
+Task<> keep_flushing_notes(Rooms& rooms) {
+  while (!rooms.cluster.tasks.stopping()) {
+    co_await flush_notes(rooms);
+    co_await rooms.cluster.tasks.pause(kHeartbeatInterval);
   }
 }
 
@@ -75,155 +88,166 @@ Result<std::unique_ptr<Store>> Store::open(Runtime& runtime, StoreOptions option
   const std::optional<Id> deployment = Id::parse(stored);
   if (!deployment) return fail(Code::kCorrupt, "the catalog's deployment id is damaged");
 
-  return std::make_unique<Store>(std::make_unique<Context>(
-      runtime, std::move(options), std::move(catalog),
-      Fleet(runtime, std::move(backends), std::move(ids)), std::move(remote), *deployment));
+  return std::make_unique<Store>(std::make_unique<Rooms>(
+      runtime, options, std::move(catalog), Fleet(runtime, std::move(backends), std::move(ids)),
+      std::move(remote), *deployment));
 }
 
-Store::Store(std::unique_ptr<Context> context) : context_(std::move(context)) {}
+Store::Store(std::unique_ptr<Rooms> rooms) : rooms_(std::move(rooms)) {}
 Store::~Store() = default;
 
 Task<Result<>> Store::start() {
-  Context& context = *context_;
-  FC_CO_TRY(co_await check_not_recovering(context));
-  co_await start_probing(context, kLongestWarmUp);
-  FC_CO_TRY(co_await start_heartbeat(context));
+  Rooms& rooms = *rooms_;
+  FC_CO_TRY(co_await check_not_recovering(rooms.cluster));
+  const ReadActivity reads{
+      [&rooms] { return rooms.reading.total_reads().stripes; },
+      [&rooms](std::uint64_t bytes) { return rooms.reading.hedges.spend_on_probe(bytes); }};
+  co_await start_probing(rooms.cluster, reads, kLongestWarmUp);
+  FC_CO_TRY(co_await start_heartbeat(rooms.cluster));
   const Executor executor = co_await this_executor;
-  context.tasks.spawn(executor, follow_changes(context));
-  start_background_jobs(context, executor);
+  rooms.cluster.tasks.spawn(executor, follow_changes(rooms.reading));
+  rooms.cluster.tasks.spawn(executor, keep_flushing_notes(rooms));
+  start_background_jobs(rooms.maintenance, executor);
   co_return ok();
 }
 
 Task<> Store::stop() {
-  context_->tasks.stop();
-  for (Member* member : context_->fleet.members()) member->backend.close();
-  co_await context_->tasks.join();
-  std::ignore = co_await flush_notes(*context_);
-  co_await withdraw_heartbeat(*context_);
+  rooms_->cluster.tasks.stop();
+  for (Member* member : rooms_->cluster.fleet.members()) member->backend.close();
+  co_await rooms_->cluster.tasks.join();
+  co_await flush_notes(*rooms_);
+  co_await withdraw_heartbeat(rooms_->cluster);
 }
 
 Task<Result<>> Store::create_bucket(std::string name, catalog::TextMap settings) {
-  const WallTime now = context_->runtime.wall_time();
+  const WallTime now = rooms_->cluster.runtime.wall_time();
   const catalog::Bucket bucket{
       .name = std::move(name), .created = now, .settings = std::move(settings)};
-  co_return co_await change(*context_,
-                            [&] { return context_->catalog->buckets().create(bucket, now); });
+  co_return co_await change(*rooms_,
+                            [&] { return rooms_->cluster.catalog->buckets().create(bucket, now); });
 }
 
 Task<Result<>> Store::configure_bucket(std::string name, std::string setting,
                                        std::optional<std::string> value) {
-  co_return co_await change(*context_, [&] {
-    return context_->catalog->buckets().configure(name, setting, value,
-                                                  context_->runtime.wall_time());
+  co_return co_await change(*rooms_, [&] {
+    return rooms_->cluster.catalog->buckets().configure(name, setting, value,
+                                                        rooms_->cluster.runtime.wall_time());
   });
 }
 
 Task<Result<>> Store::delete_bucket(std::string name) {
-  co_return co_await change(*context_, [&] {
-    return context_->catalog->buckets().remove(name, context_->runtime.wall_time());
+  co_return co_await change(*rooms_, [&] {
+    return rooms_->cluster.catalog->buckets().remove(name, rooms_->cluster.runtime.wall_time());
   });
 }
 
 Task<Result<catalog::Bucket>> Store::find_bucket(std::string name) {
-  return context_->ask(
-      [this, name = std::move(name)] { return context_->catalog->buckets().find(name); });
+  return rooms_->cluster.ask(
+      [this, name = std::move(name)] { return rooms_->cluster.catalog->buckets().find(name); });
 }
 
 Task<Result<std::vector<catalog::Bucket>>> Store::list_buckets() {
-  return context_->ask([this] { return context_->catalog->buckets().list(); });
+  return rooms_->cluster.ask([this] { return rooms_->cluster.catalog->buckets().list(); });
 }
 
 Task<Result<OpenObject>> Store::open_object(std::string bucket, std::string key,
                                             RangeChooser choose, Freshness freshness) {
-  return look_up(*context_, std::move(bucket), std::move(key), std::move(choose), freshness);
+  return look_up(rooms_->reading, std::move(bucket), std::move(key), std::move(choose), freshness);
 }
 
 Task<Result<catalog::Page<catalog::ObjectSummary>>> Store::list_objects(catalog::ListQuery query) {
-  return context_->ask(
-      [this, query = std::move(query)] { return context_->catalog->objects().list(query); });
+  return rooms_->cluster.ask(
+      [this, query = std::move(query)] { return rooms_->cluster.catalog->objects().list(query); });
 }
 
 std::unique_ptr<BlobWriter> Store::new_blob(std::optional<std::uint64_t> expected_size) {
-  return make_blob_writer(*context_, expected_size);
+  return make_blob_writer(rooms_->writing, expected_size);
 }
 
 Task<Result<>> Store::put_object(catalog::Object object, catalog::Condition condition,
                                  std::vector<catalog::Repair> degraded) {
-  co_return co_await change(*context_, [&] {
-    auto record = context_->catalog->objects().put(object, condition, degraded,
-                                                   context_->runtime.wall_time());
-    forget_key(*context_, object.bucket, object.key, object.parts, record.has_value());
+  co_return co_await change(*rooms_, [&] {
+    auto record = rooms_->cluster.catalog->objects().put(object, condition, degraded,
+                                                         rooms_->cluster.runtime.wall_time());
+    forget_key(*rooms_, object.bucket, object.key, object.parts, record.has_value());
     return record;
   });
 }
 
 Task<Result<>> Store::delete_object(std::string bucket, std::string key,
                                     catalog::Condition condition) {
-  co_return co_await change(*context_, [&] {
-    auto record =
-        context_->catalog->objects().remove(bucket, key, condition, context_->runtime.wall_time());
-    forget_key(*context_, bucket, key, {}, record.has_value());
+  co_return co_await change(*rooms_, [&] {
+    auto record = rooms_->cluster.catalog->objects().remove(bucket, key, condition,
+                                                            rooms_->cluster.runtime.wall_time());
+    forget_key(*rooms_, bucket, key, {}, record.has_value());
     return record;
   });
 }
 
 Task<Result<>> Store::confirm(std::string bucket, std::string key) {
-  co_return co_await change(*context_, [&] {
-    return context_->catalog->records().waiting(catalog::subject_of(bucket, key));
+  co_return co_await change(*rooms_, [&] {
+    return rooms_->cluster.catalog->records().waiting(catalog::subject_of(bucket, key));
   });
 }
 
 Task<Result<catalog::Upload>> Store::create_upload(std::string bucket, std::string key,
                                                    catalog::Attributes attributes) {
-  const WallTime now = context_->runtime.wall_time();
-  const Id id = Id::of(static_cast<std::uint64_t>(to_unix_us(now)), context_->runtime.random());
+  const WallTime now = rooms_->cluster.runtime.wall_time();
+  const Id id =
+      Id::of(static_cast<std::uint64_t>(to_unix_us(now)), rooms_->cluster.runtime.random());
   catalog::Upload upload{id.hex(), std::move(bucket), std::move(key), now, std::move(attributes)};
-  FC_CO_TRY(co_await context_->ask([&] { return context_->catalog->uploads().create(upload); }));
+  FC_CO_TRY(co_await rooms_->cluster.ask(
+      [&] { return rooms_->cluster.catalog->uploads().create(upload); }));
   co_return upload;
 }
 
 Task<Result<catalog::Upload>> Store::find_upload(std::string bucket, std::string key,
                                                  std::string id) {
-  co_return co_await context_->ask(
-      [&] { return context_->catalog->uploads().find(bucket, key, id); });
+  co_return co_await rooms_->cluster.ask(
+      [&] { return rooms_->cluster.catalog->uploads().find(bucket, key, id); });
 }
 
 Task<Result<>> Store::put_part(std::string upload_id, catalog::Part part,
                                std::vector<catalog::Repair> degraded) {
-  co_return co_await context_->ask([&] {
-    return context_->catalog->uploads().put_part(upload_id, part, degraded,
-                                                 context_->runtime.wall_time());
+  co_return co_await rooms_->cluster.ask([&] {
+    return rooms_->cluster.catalog->uploads().put_part(upload_id, part, degraded,
+                                                       rooms_->cluster.runtime.wall_time());
   });
 }
 
 Task<Result<std::vector<catalog::Part>>> Store::list_parts(std::string upload_id, int after_number,
                                                            std::size_t limit) {
-  co_return co_await context_->ask(
-      [&] { return context_->catalog->uploads().parts(upload_id, after_number, limit); });
+  co_return co_await rooms_->cluster.ask(
+      [&] { return rooms_->cluster.catalog->uploads().parts(upload_id, after_number, limit); });
 }
 
 Task<Result<>> Store::complete_upload(std::string upload_id, catalog::Object object,
                                       catalog::Condition condition) {
-  co_return co_await change(*context_, [&] {
-    auto record = context_->catalog->uploads().complete(upload_id, object, condition,
-                                                        context_->runtime.wall_time());
-    forget_key(*context_, object.bucket, object.key, object.parts, record.has_value());
+  co_return co_await change(*rooms_, [&] {
+    auto record = rooms_->cluster.catalog->uploads().complete(upload_id, object, condition,
+                                                              rooms_->cluster.runtime.wall_time());
+    forget_key(*rooms_, object.bucket, object.key, object.parts, record.has_value());
     return record;
   });
 }
 
 Task<Result<>> Store::abort_upload(std::string upload_id) {
-  co_return co_await context_->ask(
-      [&] { return context_->catalog->uploads().abort(upload_id, context_->runtime.wall_time()); });
+  co_return co_await rooms_->cluster.ask([&] {
+    return rooms_->cluster.catalog->uploads().abort(upload_id, rooms_->cluster.runtime.wall_time());
+  });
 }
 
 Task<Result<catalog::Page<catalog::Upload>>> Store::list_uploads(catalog::ListQuery query) {
-  return context_->ask(
-      [this, query = std::move(query)] { return context_->catalog->uploads().list(query); });
+  return rooms_->cluster.ask(
+      [this, query = std::move(query)] { return rooms_->cluster.catalog->uploads().list(query); });
 }
 
-bool Store::short_of_memory() const { return context_->memory.has_waiters(); }
+Maintenance& Store::maintenance() { return rooms_->maintenance; }
 
-void Store::resize_cache(std::uint64_t capacity_bytes) { context_->cache.resize(capacity_bytes); }
+bool Store::short_of_memory() const { return rooms_->memory.has_waiters(); }
+
+void Store::resize_cache(std::uint64_t capacity_bytes) {
+  rooms_->reading.cache.resize(capacity_bytes);
+}
 
 }  // namespace farcache::store

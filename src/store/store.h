@@ -8,29 +8,15 @@
 
 #include "base/runtime.h"
 #include "catalog/catalog.h"
-#include "store/fleet.h"
+#include "store/cluster/fleet.h"
 #include "store/options.h"
 #include "store/status.h"
 #include "store/streams.h"
 
 namespace farcache::store {
 
-struct Context;
-
-// Says which bytes of an object a request wants, if any. It may be asked about a version that then
-// proves out of date, so it must have no effect.
-using RangeChooser = std::function<std::optional<ByteRange>(const catalog::Object&)>;
-
-enum class Freshness {
-  kAsConfigured,  // Under bounded consistency, it may be a little out of date.
-  kLatest,        // For whatever a change is based on.
-};
-
-struct OpenObject {
-  std::shared_ptr<const catalog::Object> object;
-  std::unique_ptr<ObjectReader> reader;  // Null if no range was chosen.
-  std::shared_ptr<void> pin;             // While it lives, the object's blobs are not collected.
-};
+struct Maintenance;
+struct Rooms;
 
 // Buckets of erasure-coded objects. Thread-safe, and every Task may be awaited on any loop.
 //
@@ -42,7 +28,7 @@ class Store {
   static Result<std::unique_ptr<Store>> open(Runtime& runtime, StoreOptions options,
                                              std::unique_ptr<catalog::Catalog> catalog,
                                              std::vector<NamedBackend> backends);
-  explicit Store(std::unique_ptr<Context> context);
+  explicit Store(std::unique_ptr<Rooms> rooms);
   ~Store();
 
   // Makes this store a frontend: measures the backends (waiting up to 2 s), then keeps up probes,
@@ -98,10 +84,10 @@ class Store {
   Task<Result<catalog::Repairs::Totals>> degraded();
 
   // For the maintenance jobs.
-  [[nodiscard]] Context& context() { return *context_; }
+  [[nodiscard]] Maintenance& maintenance();
 
  private:
-  std::unique_ptr<Context> context_;
+  std::unique_ptr<Rooms> rooms_;
 };
 
 }  // namespace farcache::store

@@ -1,7 +1,7 @@
 // The part of Store that reports on it.
-#include "store/context.h"
+#include "store/format/stripe.h"
+#include "store/rooms.h"
 #include "store/store.h"
-#include "store/stripe.h"
 
 namespace farcache::store {
 namespace {
@@ -25,7 +25,7 @@ BackendStatus status_of(const Member& member, std::uint64_t chunk_size) {
           .last_error = counters.last_error};
 }
 
-HotObject describe(const Context& context, const HotObjects::Entry& entry) {
+HotObject describe(const Rooms& rooms, const HotObjects::Entry& entry) {
   const catalog::Object& object = *entry.object;
   HotObject hot{
       .bucket = object.bucket, .key = object.key, .size = object.size, .reads = entry.reads};
@@ -33,13 +33,13 @@ HotObject describe(const Context& context, const HotObjects::Entry& entry) {
     Stripe stripe{{entry.object, &part.blob}};
     for (; stripe.number < part.blob.stripes() && hot.data_chunks < kMostChunksDescribed;
          ++stripe.number) {
-      const auto cached = context.cache.find(stripe.cache_key());
+      const auto cached = rooms.reading.cache.find(stripe.cache_key());
       hot.data_chunks += stripe.data_chunks();
       hot.cached_chunks += cached ? cached->held.size() : 0;
       if (!hot.first_stripe.empty()) continue;
       for (int index = 0; index < stripe.width(); ++index) {
         hot.first_stripe.push_back(
-            {.backend = context.fleet.name_of(stripe.locations()[index]),
+            {.backend = rooms.cluster.fleet.name_of(stripe.locations()[index]),
              .parity = index >= stripe.data_chunks(),
              .cached = cached && std::ranges::count(cached->held, index) > 0});
       }
@@ -51,21 +51,21 @@ HotObject describe(const Context& context, const HotObjects::Entry& entry) {
 }  // namespace
 
 StoreStatus Store::status() const {
-  Context& context = *context_;
-  const cache::ChunkCache::Usage usage = context.cache.usage();
-  StoreStatus status{.deployment = context.deployment.hex(),
-                     .reads = context.total_reads(),
-                     .cache = {context.options.cache.policy, usage.capacity_bytes, usage.used_bytes,
-                               usage.stripes},
-                     .degraded_writes = context.degraded_writes,
-                     .repaired_stripes = context.repaired_stripes,
-                     .memory_in_flight = context.memory.used_bytes(),
-                     .catalog_reachable = context.catalog_reachable};
+  Rooms& rooms = *rooms_;
+  const cache::ChunkCache::Usage usage = rooms.reading.cache.usage();
+  StoreStatus status{
+      .deployment = rooms.cluster.deployment.hex(),
+      .reads = rooms.reading.total_reads(),
+      .cache = {rooms.reading.cache_policy, usage.capacity_bytes, usage.used_bytes, usage.stripes},
+      .degraded_writes = rooms.writing.degraded_writes,
+      .repaired_stripes = rooms.maintenance.repaired_stripes,
+      .memory_in_flight = rooms.memory.used_bytes(),
+      .catalog_reachable = rooms.cluster.catalog_reachable};
   if (const auto& ms = usage.what_if_ms) status.cache.what_if = {(*ms)[0], (*ms)[1], (*ms)[2]};
-  for (const Member* member : context.fleet.members()) {
-    status.backends.push_back(status_of(*member, context.options.coding.chunk_size));
+  for (const Member* member : rooms.cluster.fleet.members()) {
+    status.backends.push_back(status_of(*member, rooms.cluster.coding.chunk_size));
   }
-  context.jobs.with([&](const auto& jobs) {
+  rooms.maintenance.jobs.with([&](const auto& jobs) {
     for (const auto& [name, job] : jobs) status.jobs.push_back(job);
   });
   return status;
@@ -73,14 +73,15 @@ StoreStatus Store::status() const {
 
 std::vector<HotObject> Store::hottest(std::size_t count) const {
   std::vector<HotObject> objects;
-  for (const HotObjects::Entry& entry : context_->hot.top(count, context_->runtime.now())) {
-    objects.push_back(describe(*context_, entry));
+  for (const HotObjects::Entry& entry :
+       rooms_->reading.hot.top(count, rooms_->cluster.runtime.now())) {
+    objects.push_back(describe(*rooms_, entry));
   }
   return objects;
 }
 
 Task<Result<catalog::Repairs::Totals>> Store::degraded() {
-  return context_->ask([this] { return context_->catalog->repairs().totals(); });
+  return rooms_->cluster.ask([this] { return rooms_->cluster.catalog->repairs().totals(); });
 }
 
 }  // namespace farcache::store

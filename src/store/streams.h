@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <vector>
 
 #include "base/bytes.h"
@@ -45,6 +46,21 @@ class ObjectReader {
   virtual Task<Result<std::vector<Bytes>>> next() = 0;
   // Valid after the first next().
   [[nodiscard]] virtual ReadReport report() const = 0;
+};
+
+// Says which bytes of an object a request wants, if any. It may be asked about a version that then
+// proves out of date, so it must have no effect.
+using RangeChooser = std::function<std::optional<ByteRange>(const catalog::Object&)>;
+
+enum class Freshness {
+  kAsConfigured,  // Under bounded consistency, it may be a little out of date.
+  kLatest,        // For whatever a change is based on.
+};
+
+struct OpenObject {
+  std::shared_ptr<const catalog::Object> object;
+  std::unique_ptr<ObjectReader> reader;  // Null if no range was chosen.
+  std::shared_ptr<void> pin;             // While it lives, the object's blobs are not collected.
 };
 
 }  // namespace farcache::store

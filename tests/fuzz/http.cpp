@@ -1,8 +1,8 @@
 // A request's head, and a chunked body that arrives in pieces.
-#include "api/http/parser.h"
 #include "fuzz.h"
+#include "http/parser.h"
 
-using namespace farcache::api::http;
+using namespace farcache::http;
 
 void fuzz_one(std::string_view input) {
   const std::size_t end = input.find("\r\n\r\n");

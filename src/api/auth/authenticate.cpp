@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
-#include "api/http/date.h"
 #include "api/limits.h"
+#include "http/date.h"
 
 namespace farcache::api {
 namespace {

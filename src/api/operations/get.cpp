@@ -2,11 +2,11 @@
 
 #include "api/attributes.h"
 #include "api/conditions.h"
-#include "api/http/date.h"
 #include "api/limits.h"
 #include "api/operations/operations.h"
 #include "api/range.h"
 #include "base/split.h"
+#include "http/date.h"
 
 namespace farcache::api {
 namespace {

@@ -16,7 +16,7 @@ class Drain final : public MaintenanceCommand {
   }
 
   Task<Result<store::Report>> job(Deployment& deployment, store::JobOptions options) override {
-    return (cancel_ ? store::cancel_drain : store::drain)(deployment.store().context(),
+    return (cancel_ ? store::cancel_drain : store::drain)(deployment.store().maintenance(),
                                                           std::move(options), backend_);
   }
 

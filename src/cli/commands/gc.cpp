@@ -16,7 +16,7 @@ class Gc final : public MaintenanceCommand {
 
   Task<Result<store::Report>> job(Deployment& deployment, store::JobOptions options) override {
     const Duration grace = grace_.value_or(deployment.config().store.maintenance.gc_grace);
-    return store::collect_garbage(deployment.store().context(), std::move(options), grace);
+    return store::collect_garbage(deployment.store().maintenance(), std::move(options), grace);
   }
 
   std::optional<Duration> grace_;

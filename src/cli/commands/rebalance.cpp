@@ -9,7 +9,7 @@ class Rebalance final : public MaintenanceCommand {
 
  private:
   Task<Result<store::Report>> job(Deployment& deployment, store::JobOptions options) override {
-    return store::rebalance(deployment.store().context(), std::move(options));
+    return store::rebalance(deployment.store().maintenance(), std::move(options));
   }
 };
 

@@ -20,7 +20,7 @@ class Recover final : public MaintenanceCommand {
   }
 
   Task<Result<store::Report>> job(Deployment& deployment, store::JobOptions options) override {
-    return store::recover(deployment.store().context(), std::move(options), recovery_);
+    return store::recover(deployment.store().maintenance(), std::move(options), recovery_);
   }
 
   store::RecoverOptions recovery_;

@@ -9,7 +9,7 @@ class Repair final : public MaintenanceCommand {
 
  private:
   Task<Result<store::Report>> job(Deployment& deployment, store::JobOptions options) override {
-    return store::repair(deployment.store().context(), std::move(options), /*survey=*/true);
+    return store::repair(deployment.store().maintenance(), std::move(options), /*survey=*/true);
   }
 };
 

@@ -14,7 +14,7 @@ class Scrub final : public MaintenanceCommand {
   }
 
   Task<Result<store::Report>> job(Deployment& deployment, store::JobOptions options) override {
-    return store::scrub(deployment.store().context(), std::move(options), restart_);
+    return store::scrub(deployment.store().maintenance(), std::move(options), restart_);
   }
 
   bool restart_ = false;

@@ -6,12 +6,12 @@
 #include <string>
 #include <vector>
 
-#include "api/http/server.h"
 #include "api/options.h"
 #include "backend/open.h"
 #include "base/address.h"
 #include "base/log.h"
 #include "cli/command.h"
+#include "http/server.h"
 #include "store/options.h"
 
 namespace farcache::cli {
@@ -35,8 +35,8 @@ struct Config {
   Address admin_listen{.port = 9001};
   std::string admin_token;  // Empty: none.
   int threads = 1;
-  std::optional<api::http::TlsFiles> tls;
-  api::http::Limits http_limits;
+  std::optional<http::TlsFiles> tls;
+  http::Limits http_limits;
   Duration shutdown_grace = std::chrono::seconds(30);
   api::ServiceOptions service;
   LogConfig log;

@@ -54,7 +54,7 @@ void read_tls(Section& root, Config& config) {
 
 void read_limits(Section& limits, Config& config) {
   constexpr std::uint64_t kMostMemory = 1024 * kGiB;
-  api::http::Limits& http = config.http_limits;
+  http::Limits& http = config.http_limits;
   limits.value("max_connections", number_into(http.max_connections, 1, 1'000'000));
   limits.value("max_head_size", size_into(http.max_head_size, 4 * kKiB, kMiB));
   limits.value("head_timeout", duration_into(http.head_timeout, milliseconds(100), days(1)));

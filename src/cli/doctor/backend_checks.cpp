@@ -3,10 +3,10 @@
 
 #include <fmt/core.h>
 
-#include "api/http/date.h"
 #include "backend/http_client.h"
 #include "base/text.h"
 #include "cli/doctor/finding.h"
+#include "http/date.h"
 
 namespace farcache::cli {
 namespace {
@@ -101,7 +101,7 @@ Task<Duration> clock_skew(Runtime& runtime, const backend::BackendOptions& optio
   const Result<backend::HttpResponse> response = co_await client->send(request);
   if (!response) co_return Duration(0);
   const WallTime now = runtime.wall_time();
-  co_return now - api::http::parse_date(response->header("date").value_or("")).value_or(now);
+  co_return now - http::parse_date(response->header("date").value_or("")).value_or(now);
 }
 
 }  // namespace

@@ -8,14 +8,14 @@
 namespace farcache::cli {
 namespace {
 
-struct SilentHandler final : api::http::Handler {
-  Task<> handle(api::http::Exchange& /*exchange*/) override { co_return; }
+struct SilentHandler final : http::Handler {
+  Task<> handle(http::Exchange& /*exchange*/) override { co_return; }
 };
 
 // The server itself is the judge, on a port that nobody is told of.
-Finding check_certificate(SystemRuntime& runtime, const api::http::TlsFiles& files) {
+Finding check_certificate(SystemRuntime& runtime, const http::TlsFiles& files) {
   SilentHandler handler;
-  const auto server = api::http::Server::start(runtime, {.tls = files}, handler);
+  const auto server = http::Server::start(runtime, {.tls = files}, handler);
   if (!server) {
     return {Finding::Level::kFailure, "tls", "tls", server.error().message,
             "give a PEM certificate chain and its PEM key, with no passphrase"};

@@ -26,7 +26,7 @@ Emulator::Emulator(Topology topology, std::uint64_t capacity_bytes)
 Result<std::unique_ptr<Emulator>> Emulator::start(Topology topology, std::uint64_t capacity_bytes) {
   auto emulator = std::make_unique<Emulator>(std::move(topology), capacity_bytes);
   for (EmulatedSite& site : emulator->sites_) {
-    FC_ASSIGN(auto server, api::http::Server::start(emulator->runtime_, {}, site));
+    FC_ASSIGN(auto server, http::Server::start(emulator->runtime_, {}, site));
     emulator->servers_.push_back(std::move(server));
   }
   return emulator;

@@ -28,7 +28,7 @@ class Emulator {
   std::atomic<std::int64_t> free_bytes_;
   std::deque<EmulatedBucket> buckets_;
   std::deque<EmulatedSite> sites_;
-  std::vector<std::unique_ptr<api::http::Server>> servers_;
+  std::vector<std::unique_ptr<http::Server>> servers_;
 };
 
 }  // namespace farcache::lab

@@ -46,8 +46,7 @@ EmulatedReply answer_range(const Bytes& object, std::string_view range) {
           fmt::format("bytes {}-{}/{}", *first, end, object.size())};
 }
 
-Task<EmulatedReply> answer_put(api::http::Exchange& exchange, EmulatedBucket& bucket,
-                               std::string key) {
+Task<EmulatedReply> answer_put(http::Exchange& exchange, EmulatedBucket& bucket, std::string key) {
   const std::optional<std::uint64_t> length = exchange.request().content_length;
   if (!length) co_return emulated_error(411, "MissingContentLength");
   if (*length > backend::kMaxFileBytes) co_return emulated_error(400, "EntityTooLarge");
@@ -61,7 +60,7 @@ Task<EmulatedReply> answer_put(api::http::Exchange& exchange, EmulatedBucket& bu
   co_return EmulatedReply{};
 }
 
-EmulatedReply answer_without_body(const api::http::Request& request, EmulatedBucket& bucket,
+EmulatedReply answer_without_body(const http::Request& request, EmulatedBucket& bucket,
                                   const std::string& key) {
   if (request.method == "DELETE" && !key.empty()) {
     bucket.remove(key);
@@ -76,9 +75,9 @@ EmulatedReply answer_without_body(const api::http::Request& request, EmulatedBuc
 
 }  // namespace
 
-Task<> EmulatedSite::handle(api::http::Exchange& exchange) {
+Task<> EmulatedSite::handle(http::Exchange& exchange) {
   const Instant arrived = runtime_.now();
-  const api::http::Request& request = exchange.request();
+  const http::Request& request = exchange.request();
   std::string_view path = request.path;
   take_until(path, '/');
   const auto route = routes_.find(take_until(path, '/'));

@@ -3,14 +3,14 @@
 #include <map>
 #include <string>
 
-#include "api/http/server.h"
+#include "http/server.h"
 #include "lab/emulator/bucket.h"
 
 namespace farcache::lab {
 
 // The emulated buckets as one site sees them: the part of S3 that a backend needs, with each
 // answer held back by the site's latency to that bucket. It checks no signature.
-class EmulatedSite final : public api::http::Handler {
+class EmulatedSite final : public http::Handler {
  public:
   struct Route {
     EmulatedBucket* bucket = nullptr;
@@ -20,7 +20,7 @@ class EmulatedSite final : public api::http::Handler {
 
   EmulatedSite(Runtime& runtime, Routes routes) : runtime_(runtime), routes_(std::move(routes)) {}
 
-  Task<> handle(api::http::Exchange& exchange) override;
+  Task<> handle(http::Exchange& exchange) override;
 
  private:
   Runtime& runtime_;

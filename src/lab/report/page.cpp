@@ -5,7 +5,7 @@
 
 #include <fmt/core.h>
 
-#include "admin/embedded.h"
+#include "base/chart_js.h"
 #include "base/text.h"
 
 namespace farcache::embedded {

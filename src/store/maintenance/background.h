@@ -1,11 +1,11 @@
 #pragma once
 
-#include "store/context.h"
+#include "store/maintenance/maintenance.h"
 
 namespace farcache::store {
 
 // Runs repair, scrub and gc at their intervals until the store stops. Frontends share the work
 // through the catalog's locks.
-void start_background_jobs(Context& context, const Executor& executor);
+void start_background_jobs(Maintenance& maintenance, const Executor& executor);
 
 }  // namespace farcache::store

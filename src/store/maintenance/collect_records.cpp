@@ -2,9 +2,9 @@
 
 #include <fmt/core.h>
 
+#include "store/format/names.h"
 #include "store/maintenance/walks.h"
-#include "store/names.h"
-#include "store/records.h"
+#include "store/writing/records.h"
 
 namespace farcache::store {
 namespace {
@@ -17,10 +17,10 @@ class RecordCollector {
  public:
   RecordCollector(Job& job, WallTime horizon)
       : job_(job),
-        context_(job.context),
+        cluster_(job.cluster),
         horizon_(horizon),
-        began_(context_.runtime.wall_time()),
-        listing_(context_, records_prefix(context_.deployment)),
+        began_(cluster_.runtime.wall_time()),
+        listing_(cluster_, records_prefix(cluster_.deployment)),
         batch_(job) {}
 
   Task<Result<std::set<Id>>> run() {
@@ -63,7 +63,7 @@ class RecordCollector {
       std::vector<Task<Result<>>> removals;
       for (const BackendId copy : version.copies) {
         removals.push_back(collect_file(
-            job_, {record_name(context_.deployment, version.named), 0, copy}, "records_removed"));
+            job_, {record_name(cluster_.deployment, version.named), 0, copy}, "records_removed"));
       }
       FC_CO_TRY(co_await all_succeed(std::move(removals)));
     }
@@ -71,7 +71,7 @@ class RecordCollector {
   }
 
   Task<Result<>> keep_blobs_of(Version version) {
-    const Result<catalog::Record> record = co_await read_any_copy(context_, version);
+    const Result<catalog::Record> record = co_await read_any_copy(cluster_, version);
     if (!record) {
       // A write that is landing just now has blobs that the catalog knows.
       if (from_unix_us(version.named.sequence) >= began_) co_return ok();
@@ -89,14 +89,14 @@ class RecordCollector {
   // A change made during the pass also looks newer than the catalog, so look again before warning.
   Task<Result<>> report_old_catalog() {
     if (!doubts_.empty() && !job_.options.dry_run)
-      FC_CO_TRY(co_await flush_outbox(context_, context_.runtime.wall_time()));
+      FC_CO_TRY(co_await flush_outbox(job_.maintenance.writing, cluster_.runtime.wall_time()));
     for (const catalog::Object& object : doubts_) {
-      const auto known = co_await context_.ask(
-          [&] { return context_.catalog->objects().find(object.bucket, object.key); });
+      const auto known = co_await cluster_.ask(
+          [&] { return cluster_.catalog->objects().find(object.bucket, object.key); });
       if (known.is(Code::kUnavailable)) co_return fail(known.error());
       if (known && known->sequence >= object.sequence) continue;
       const std::vector<Version> now =
-          co_await list_versions(context_, catalog::subject_of(object.bucket, object.key));
+          co_await list_versions(cluster_, catalog::subject_of(object.bucket, object.key));
       if (now.empty() || now.back().named.sequence != object.sequence) continue;
       job_.problem(
           fmt::format("the backends have a newer {} in bucket {} than the catalog, and it was "
@@ -108,7 +108,7 @@ class RecordCollector {
   }
 
   Job& job_;
-  Context& context_;
+  Cluster& cluster_;
   const WallTime horizon_;
   const WallTime began_;
   MergedListing listing_;
@@ -125,7 +125,7 @@ Task<Result<std::set<Id>>> collect_records(Job& job, WallTime horizon) {
 }
 
 Task<Result<>> collect_file(Job& job, ListedFile file, std::string_view count) {
-  Member& member = *job.context.fleet.find(file.backend);
+  Member& member = *job.cluster.fleet.find(file.backend);
   Result<> removed;
   if (member.down()) {
     removed = fail(Code::kUnavailable, "it is down");

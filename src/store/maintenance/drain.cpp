@@ -1,11 +1,11 @@
 #include <fmt/core.h>
 
-#include "store/cluster_keys.h"
-#include "store/heartbeat.h"
+#include "store/cluster/heartbeat.h"
+#include "store/cluster/keys.h"
+#include "store/format/names.h"
 #include "store/maintenance/mend.h"
 #include "store/maintenance/record_audit.h"
-#include "store/names.h"
-#include "store/records.h"
+#include "store/writing/records.h"
 
 namespace farcache::store {
 namespace {
@@ -14,16 +14,16 @@ constexpr Duration kLongestUploadWait = std::chrono::minutes(10);
 constexpr int kMostDrainPasses = 3;
 constexpr std::size_t kRemovalPage = 1000;
 
-Result<BackendId> backend_named(const Context& context, const std::string& name) {
-  if (const auto id = context.fleet.id_of(name)) return *id;
+Result<BackendId> backend_named(const Cluster& cluster, const std::string& name) {
+  if (const auto id = cluster.fleet.id_of(name)) return *id;
   return fail(Code::kInvalid, "there is no backend " + quote(name));
 }
 
-Result<> check_enough_remain(const Context& context, BackendId leaving) {
-  const auto remaining = std::ranges::count_if(context.fleet.members(), [&](const Member* member) {
+Result<> check_enough_remain(const Cluster& cluster, BackendId leaving) {
+  const auto remaining = std::ranges::count_if(cluster.fleet.members(), [&](const Member* member) {
     return member->id != leaving && !member->draining;
   });
-  const int width = context.options.coding.data + context.options.coding.parity;
+  const int width = cluster.coding.data + cluster.coding.parity;
   if (remaining >= width) return ok();
   return fail(Code::kInvalid,
               fmt::format("only {} backends would remain for stripes of {} chunks; add another to "
@@ -35,9 +35,9 @@ Result<> check_enough_remain(const Context& context, BackendId leaving) {
 Task<Result<>> await_uploads(Job& job) {
   job.progress("waiting for uploads in flight", 0.0);
   for (WallTime Heartbeat::* const field : {&Heartbeat::sent, &Heartbeat::oldest_upload}) {
-    const WallTime now = job.context.runtime.wall_time();
+    const WallTime now = job.cluster.runtime.wall_time();
     FC_CO_ASSIGN(const WallTime reached,
-                 co_await await_frontends(job.context, field, now, kLongestUploadWait));
+                 co_await await_frontends(job.cluster, field, now, kLongestUploadWait));
     if (reached < now)
       job.problem("an upload that began before the drain is still running; drain again later");
   }
@@ -67,8 +67,8 @@ Task<Result<std::uint64_t>> move_chunks_off(Job& job, BackendId leaving) {
 // Removes what is left: records, and chunks that nothing needs.
 Task<Result<>> empty_backend(Job& job, Member& member) {
   Batch batch(job);
-  const std::array prefixes{records_prefix(job.context.deployment),
-                            chunks_prefix(job.context.deployment)};
+  const std::array prefixes{records_prefix(job.cluster.deployment),
+                            chunks_prefix(job.cluster.deployment)};
   for (const std::string& prefix : prefixes) {
     for (std::string after;;) {
       FC_CO_ASSIGN(const auto page, co_await member.backend.list(prefix, after, kRemovalPage));
@@ -83,18 +83,19 @@ Task<Result<>> empty_backend(Job& job, Member& member) {
 
 }  // namespace
 
-Task<Result<Report>> drain(Context& context, JobOptions options, std::string backend) {
-  FC_CO_TRY(co_await check_not_recovering(context));
-  FC_CO_ASSIGN(const BackendId leaving, backend_named(context, backend));
-  FC_CO_TRY(check_enough_remain(context, leaving));
-  Job job(context, std::move(options), kMendCounts);
+Task<Result<Report>> drain(Maintenance& maintenance, JobOptions options, std::string backend) {
+  Cluster& cluster = maintenance.cluster;
+  FC_CO_TRY(co_await check_not_recovering(cluster));
+  FC_CO_ASSIGN(const BackendId leaving, backend_named(cluster, backend));
+  FC_CO_TRY(check_enough_remain(cluster, leaving));
+  Job job(maintenance, std::move(options), kMendCounts);
   const bool dry_run = job.options.dry_run;
   if (!dry_run) {
-    FC_CO_TRY(co_await set_cluster_value(context, keys::kDraining + backend, ""));
+    FC_CO_TRY(co_await set_cluster_value(cluster, keys::kDraining + backend, ""));
     FC_CO_TRY(co_await await_uploads(job));
-    FC_CO_TRY(co_await flush_outbox(context, context.runtime.wall_time()));
+    FC_CO_TRY(co_await flush_outbox(job.maintenance.writing, cluster.runtime.wall_time()));
   }
-  Member* member = context.fleet.find(leaving);
+  Member* member = cluster.fleet.find(leaving);
   if (member != nullptr) member->draining = true;
 
   // Only a pass that finds nothing shows that nothing is left.
@@ -110,10 +111,12 @@ Task<Result<Report>> drain(Context& context, JobOptions options, std::string bac
   co_return std::move(job.report);
 }
 
-Task<Result<Report>> cancel_drain(Context& context, JobOptions options, std::string backend) {
-  FC_CO_TRY(backend_named(context, backend));
+Task<Result<Report>> cancel_drain(Maintenance& maintenance, JobOptions options,
+                                  std::string backend) {
+  Cluster& cluster = maintenance.cluster;
+  FC_CO_TRY(backend_named(cluster, backend));
   if (!options.dry_run)
-    FC_CO_TRY(co_await set_cluster_value(context, keys::kDraining + backend, std::nullopt));
+    FC_CO_TRY(co_await set_cluster_value(cluster, keys::kDraining + backend, std::nullopt));
   co_return Report();
 }
 

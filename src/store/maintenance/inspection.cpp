@@ -2,16 +2,16 @@
 
 #include <fmt/core.h>
 
-#include "store/gather.h"
+#include "store/cluster/chunk_files.h"
 
 namespace farcache::store {
 
-Task<> Inspection::read(Context& context, policy::ChunkSet which) {
+Task<> Inspection::read(Cluster& cluster, policy::ChunkSet which) {
   const std::vector<int> indices = indices_of(which & first_chunks(stripe.width()) & ~tried());
   std::vector<Task<Result<Bytes>>> reads;
   reads.reserve(indices.size());
   for (const int index : indices)
-    reads.push_back(read_chunk(context, stripe, index, stripe.locations()[index]));
+    reads.push_back(read_chunk(cluster, stripe, index, stripe.locations()[index]));
   std::vector<Result<Bytes>> results = co_await all_of(std::move(reads));
   for (std::size_t i = 0; i < indices.size(); ++i) {
     const int index = indices[i];
@@ -26,9 +26,9 @@ Task<> Inspection::read(Context& context, policy::ChunkSet which) {
   }
 }
 
-Task<Result<std::optional<Stripe>>> current_stripe(Context& context, catalog::StripeId id) {
+Task<Result<std::optional<Stripe>>> current_stripe(Cluster& cluster, catalog::StripeId id) {
   Result<catalog::StoredBlob> stored =
-      co_await context.ask([&] { return context.catalog->blobs().find(id.blob); });
+      co_await cluster.ask([&] { return cluster.catalog->blobs().find(id.blob); });
   if (stored.is(Code::kNotFound) || (stored && stored->released)) co_return std::nullopt;
   if (!stored) co_return fail(stored.error());
   co_return Stripe{std::make_shared<const catalog::Blob>(std::move(stored->blob)), id.stripe};

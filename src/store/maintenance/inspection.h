@@ -1,7 +1,7 @@
 #pragma once
 
-#include "store/context.h"
-#include "store/stripe.h"
+#include "store/format/stripe.h"
+#include "store/maintenance/maintenance.h"
 
 namespace farcache::store {
 
@@ -10,7 +10,7 @@ struct Inspection {
   explicit Inspection(Stripe inspected) : stripe(std::move(inspected)), chunks(stripe.width()) {}
 
   // Reads those of `which` that it has not tried yet.
-  Task<> read(Context& context, policy::ChunkSet which);
+  Task<> read(Cluster& cluster, policy::ChunkSet which);
 
   [[nodiscard]] policy::ChunkSet good() const { return present_in(chunks); }
   [[nodiscard]] policy::ChunkSet damaged() const { return missing | corrupt; }
@@ -29,7 +29,7 @@ struct Inspection {
 };
 
 // The stripe as the catalog has it now; nothing if its blob is released or gone.
-Task<Result<std::optional<Stripe>>> current_stripe(Context& context, catalog::StripeId id);
+Task<Result<std::optional<Stripe>>> current_stripe(Cluster& cluster, catalog::StripeId id);
 
 // All its chunks as they are stored.
 inline std::uint64_t stored_bytes(const Stripe& stripe) {

@@ -4,9 +4,9 @@
 
 #include <fmt/core.h>
 
-#include "store/cluster_keys.h"
-#include "store/heartbeat.h"
-#include "store/prober.h"
+#include "store/cluster/heartbeat.h"
+#include "store/cluster/keys.h"
+#include "store/cluster/prober.h"
 
 namespace farcache::store {
 namespace {
@@ -34,8 +34,11 @@ std::string Report::summary() const {
   return problems.empty() ? text : fmt::format("{}; {}", text, problems.front());
 }
 
-Job::Job(Context& shared, JobOptions settings, std::span<const std::string_view> counts)
-    : context(shared), options(std::move(settings)), paced_until_(context.runtime.now()) {
+Job::Job(Maintenance& shared, JobOptions settings, std::span<const std::string_view> counts)
+    : maintenance(shared),
+      cluster(shared.cluster),
+      options(std::move(settings)),
+      paced_until_(cluster.runtime.now()) {
   for (const std::string_view name : counts) report.counts.emplace_back(name, 0);
 }
 
@@ -63,13 +66,13 @@ void Job::progress(std::string_view phase, const Id& reached) const {
 
 Task<Result<>> Job::pace(std::uint64_t bytes) {
   if (options.rate > 0) {
-    const Instant now = context.runtime.now();
+    const Instant now = cluster.runtime.now();
     // The time that the work itself took counts, but idle time does not save up.
     paced_until_ = std::max(paced_until_, now - std::chrono::seconds(1)) +
                    from_ms(1e3 * static_cast<double>(bytes) / static_cast<double>(options.rate));
-    if (paced_until_ > now) co_await context.tasks.pause(paced_until_ - now);
+    if (paced_until_ > now) co_await cluster.tasks.pause(paced_until_ - now);
   }
-  if (context.tasks.stopping()) co_return fail(interrupted());
+  if (cluster.tasks.stopping()) co_return fail(interrupted());
   co_return ok();
 }
 
@@ -80,49 +83,49 @@ std::uint64_t Job::batch_bytes() const {
 
 Task<Result<std::shared_ptr<catalog::Lock>>> Job::wait_for_lock(std::string name) {
   while (true) {
-    FC_CO_ASSIGN(std::shared_ptr<catalog::Lock> lock, co_await try_lock(context, name));
+    FC_CO_ASSIGN(std::shared_ptr<catalog::Lock> lock, co_await try_lock(cluster, name));
     if (lock) co_return lock;
     progress("waiting for another job", 0.0);
-    co_await context.tasks.pause(kLockPoll);
-    if (context.tasks.stopping()) co_return fail(interrupted());
+    co_await cluster.tasks.pause(kLockPoll);
+    if (cluster.tasks.stopping()) co_return fail(interrupted());
   }
 }
 
-Task<Result<std::shared_ptr<catalog::Lock>>> try_lock(Context& context, std::string name) {
+Task<Result<std::shared_ptr<catalog::Lock>>> try_lock(Cluster& cluster, std::string name) {
   FC_CO_ASSIGN(std::unique_ptr<catalog::Lock> lock,
-               co_await context.ask([&] { return context.catalog->cluster().try_lock(name); }));
+               co_await cluster.ask([&] { return cluster.catalog->cluster().try_lock(name); }));
   if (!lock) co_return nullptr;
   // Letting go may take a round trip, so it happens off the event loop.
-  co_return std::shared_ptr<catalog::Lock>(lock.release(), [&context](catalog::Lock* held) {
-    context.runtime.post(Pool::kCatalog, [owned = std::shared_ptr<catalog::Lock>(held)]() mutable {
+  co_return std::shared_ptr<catalog::Lock>(lock.release(), [&cluster](catalog::Lock* held) {
+    cluster.runtime.post(Pool::kCatalog, [owned = std::shared_ptr<catalog::Lock>(held)]() mutable {
       owned.reset();
     });
   });
 }
 
-Task<Result<>> check_still_held(Context& context, catalog::Lock& lock) {
-  const bool held = co_await context.ask([&] { return lock.held(); });
+Task<Result<>> check_still_held(Cluster& cluster, catalog::Lock& lock) {
+  const bool held = co_await cluster.ask([&] { return lock.held(); });
   if (held) co_return ok();
   co_return fail(Code::kUnavailable, "the job's lock was lost with its connection to the catalog");
 }
 
-Task<Result<>> check_not_recovering(Context& context) {
-  FC_CO_ASSIGN(const auto recovering, co_await cluster_value(context, keys::kRecovering));
+Task<Result<>> check_not_recovering(Cluster& cluster) {
+  FC_CO_ASSIGN(const auto recovering, co_await cluster_value(cluster, keys::kRecovering));
   if (!recovering) co_return ok();
   co_return fail(Code::kConflict,
                  "the catalog is only partly recovered; run `farcache recover` again");
 }
 
-Task<Result<std::optional<std::string>>> cluster_value(Context& context, std::string name) {
+Task<Result<std::optional<std::string>>> cluster_value(Cluster& cluster, std::string name) {
   FC_CO_ASSIGN(const catalog::TextMap values,
-               co_await context.ask([&] { return context.catalog->cluster().values(name); }));
+               co_await cluster.ask([&] { return cluster.catalog->cluster().values(name); }));
   const auto found = values.find(name);
   co_return found == values.end() ? std::nullopt : std::optional(found->second);
 }
 
-Task<Result<>> set_cluster_value(Context& context, std::string name,
+Task<Result<>> set_cluster_value(Cluster& cluster, std::string name,
                                  std::optional<std::string> value) {
-  co_return co_await context.ask([&] { return context.catalog->cluster().set(name, value); });
+  co_return co_await cluster.ask([&] { return cluster.catalog->cluster().set(name, value); });
 }
 
 Task<Result<>> all_succeed(std::vector<Task<Result<>>> tasks) {
@@ -131,9 +134,11 @@ Task<Result<>> all_succeed(std::vector<Task<Result<>>> tasks) {
   co_return ok();
 }
 
-Task<Result<>> prepare_for_jobs(Context& context) {
-  co_await start_probing(context, kJobWarmUp);
-  co_return co_await learn_from_cluster(context, true);
+Task<Result<>> prepare_for_jobs(Maintenance& maintenance) {
+  Cluster& cluster = maintenance.cluster;
+  const ReadActivity no_reads;
+  co_await start_probing(cluster, no_reads, kJobWarmUp);
+  co_return co_await learn_from_cluster(cluster, true);
 }
 
 }  // namespace farcache::store

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "store/context.h"
 #include "store/maintenance/jobs.h"
 #include "store/maintenance/listing.h"
+#include "store/maintenance/maintenance.h"
 
 namespace farcache::store {
 
@@ -13,7 +13,7 @@ inline const std::string kChunksLock = "chunks";
 class Job {
  public:
   // `counts` are the report's, in order.
-  Job(Context& shared, JobOptions settings, std::span<const std::string_view> counts);
+  Job(Maintenance& shared, JobOptions settings, std::span<const std::string_view> counts);
 
   // Does nothing if the report has no such count, since jobs share their steps.
   void add(std::string_view count, std::uint64_t amount = 1);
@@ -30,7 +30,8 @@ class Job {
 
   Task<Result<std::shared_ptr<catalog::Lock>>> wait_for_lock(std::string name);
 
-  Context& context;
+  Maintenance& maintenance;
+  Cluster& cluster;
   const JobOptions options;
   Report report;
 
@@ -39,13 +40,13 @@ class Job {
 };
 
 // Null if another holds it.
-Task<Result<std::shared_ptr<catalog::Lock>>> try_lock(Context& context, std::string name);
-Task<Result<>> check_still_held(Context& context, catalog::Lock& lock);
+Task<Result<std::shared_ptr<catalog::Lock>>> try_lock(Cluster& cluster, std::string name);
+Task<Result<>> check_still_held(Cluster& cluster, catalog::Lock& lock);
 
-Task<Result<>> check_not_recovering(Context& context);
+Task<Result<>> check_not_recovering(Cluster& cluster);
 
-Task<Result<std::optional<std::string>>> cluster_value(Context& context, std::string name);
-Task<Result<>> set_cluster_value(Context& context, std::string name,
+Task<Result<std::optional<std::string>>> cluster_value(Cluster& cluster, std::string name);
+Task<Result<>> set_cluster_value(Cluster& cluster, std::string name,
                                  std::optional<std::string> value);
 
 // Runs them at once, and returns the first failure.

@@ -14,7 +14,7 @@
 // that is interrupted leaves what it has done in place, and the next run does the rest.
 namespace farcache::store {
 
-struct Context;
+struct Maintenance;
 
 struct JobOptions {
   bool dry_run = false;
@@ -35,31 +35,32 @@ struct Report {
 };
 
 // Await it before the first job on a store that was not started.
-Task<Result<>> prepare_for_jobs(Context& context);
+Task<Result<>> prepare_for_jobs(Maintenance& maintenance);
 
 // Reads and verifies every chunk and record, and notes the damage for repair. It resumes where an
 // interrupted run stopped, unless `restart`.
-Task<Result<Report>> scrub(Context& context, JobOptions options, bool restart);
+Task<Result<Report>> scrub(Maintenance& maintenance, JobOptions options, bool restart);
 
 // Mends what scrub, reads and writes have noted, most endangered first. With `survey` it first
 // lists the backends to find what is missing.
-Task<Result<Report>> repair(Context& context, JobOptions options, bool survey);
+Task<Result<Report>> repair(Maintenance& maintenance, JobOptions options, bool survey);
 
 // Removes what nothing has needed for `grace`.
-Task<Result<Report>> collect_garbage(Context& context, JobOptions options, Duration grace);
+Task<Result<Report>> collect_garbage(Maintenance& maintenance, JobOptions options, Duration grace);
 
 // Takes a backend out of service and moves everything off it, or puts it back.
-Task<Result<Report>> drain(Context& context, JobOptions options, std::string backend);
-Task<Result<Report>> cancel_drain(Context& context, JobOptions options, std::string backend);
+Task<Result<Report>> drain(Maintenance& maintenance, JobOptions options, std::string backend);
+Task<Result<Report>> cancel_drain(Maintenance& maintenance, JobOptions options,
+                                  std::string backend);
 
 // Moves chunks to where the configured placement would put them now.
-Task<Result<Report>> rebalance(Context& context, JobOptions options);
+Task<Result<Report>> rebalance(Maintenance& maintenance, JobOptions options);
 
 struct RecoverOptions {
   std::optional<Id> deployment;  // Needed if the backends hold several.
   bool partial = false;  // Go on even if so many backends are out that changes may be missed.
 };
 // Fills an empty catalog from the backends.
-Task<Result<Report>> recover(Context& context, JobOptions options, RecoverOptions recovery);
+Task<Result<Report>> recover(Maintenance& maintenance, JobOptions options, RecoverOptions recovery);
 
 }  // namespace farcache::store

@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "store/names.h"
+#include "store/format/names.h"
 
 namespace farcache::store {
 namespace {
@@ -29,11 +29,11 @@ Task<std::set<Id>> deployments_on(Member& member) {
 
 }  // namespace
 
-MergedListing::MergedListing(Context& context, std::string folder_prefix, std::optional<Id> only)
-    : context_(context),
+MergedListing::MergedListing(Cluster& cluster, std::string folder_prefix, std::optional<Id> only)
+    : cluster_(cluster),
       folder_prefix_(std::move(folder_prefix)),
       list_prefix_(only ? id_prefix(folder_prefix_, *only) : folder_prefix_) {
-  for (Member* member : context.fleet.members()) sources_.push_back({member});
+  for (Member* member : cluster.fleet.members()) sources_.push_back({member});
 }
 
 Task<bool> MergedListing::refill(Source& source) {
@@ -87,19 +87,19 @@ Task<std::optional<FileGroup>> MergedListing::next() {
 }
 
 Result<> MergedListing::check_sees_every_record() const {
-  const int parity = context_.options.coding.parity;
+  const int parity = cluster_.coding.parity;
   std::set<int> zones;
-  for (const auto& [id, cause] : failures_) zones.insert(context_.fleet.find(id)->zone);
-  const bool one_zone_is_survivable = context_.fleet.zone_limit(1, parity) <= parity;
+  for (const auto& [id, cause] : failures_) zones.insert(cluster_.fleet.find(id)->zone);
+  const bool one_zone_is_survivable = cluster_.fleet.zone_limit(1, parity) <= parity;
   if (std::ssize(failures_) <= parity || (zones.size() == 1 && one_zone_is_survivable)) return ok();
   return fail(Code::kUnavailable,
               fmt::format("{} backends cannot be listed, so some changes may be out of sight; {}",
                           failures_.size(), failures_.begin()->second));
 }
 
-Task<std::set<Id>> find_deployments(Context& context) {
+Task<std::set<Id>> find_deployments(Cluster& cluster) {
   std::vector<Task<std::set<Id>>> searches;
-  for (Member* member : context.fleet.members()) searches.push_back(deployments_on(*member));
+  for (Member* member : cluster.fleet.members()) searches.push_back(deployments_on(*member));
   std::vector<std::set<Id>> found = co_await all_of(std::move(searches));
   std::set<Id> all;
   for (std::set<Id>& some : found) all.merge(some);

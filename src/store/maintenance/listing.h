@@ -2,7 +2,7 @@
 
 #include <deque>
 
-#include "store/context.h"
+#include "store/maintenance/maintenance.h"
 
 namespace farcache::store {
 
@@ -23,7 +23,7 @@ struct FileGroup {
 class MergedListing {
  public:
   // With `only`, it lists just that id's files.
-  MergedListing(Context& context, std::string folder_prefix, std::optional<Id> only = std::nullopt);
+  MergedListing(Cluster& cluster, std::string folder_prefix, std::optional<Id> only = std::nullopt);
 
   // Nothing at the end.
   Task<std::optional<FileGroup>> next();
@@ -41,7 +41,7 @@ class MergedListing {
   };
   Task<bool> refill(Source& source);
 
-  Context& context_;
+  Cluster& cluster_;
   const std::string folder_prefix_;
   const std::string list_prefix_;
   std::vector<Source> sources_;
@@ -49,6 +49,6 @@ class MergedListing {
 };
 
 // The deployments that have files on the backends that answer.
-Task<std::set<Id>> find_deployments(Context& context);
+Task<std::set<Id>> find_deployments(Cluster& cluster);
 
 }  // namespace farcache::store

@@ -3,11 +3,11 @@
 #include <fmt/core.h>
 
 #include "coding/reed_solomon.h"
-#include "store/gather.h"
+#include "store/cluster/chunk_files.h"
+#include "store/format/names.h"
 #include "store/maintenance/inspection.h"
 #include "store/maintenance/moves.h"
-#include "store/names.h"
-#include "store/scatter.h"
+#include "store/writing/scatter.h"
 
 namespace farcache::store {
 
@@ -17,7 +17,7 @@ class Mender::Mending {
   Mending(Mender& mender, Stripe stripe, policy::ChunkSet suspect, Locations goal)
       : mender_(mender),
         job_(mender.job_),
-        context_(job_.context),
+        cluster_(job_.cluster),
         seen_(std::move(stripe)),
         suspect_(suspect),
         goal_(std::move(goal)) {
@@ -31,7 +31,7 @@ class Mender::Mending {
 
   Task<Result<>> run() {
     if (has_work()) {
-      co_await seen_.read(context_, suspect_ | moved_in(stripe(), planned_));
+      co_await seen_.read(cluster_, suspect_ | moved_in(stripe(), planned_));
       if ((to_write() & ~seen_.good()).any()) FC_CO_TRY(co_await rebuild());
       suspect_ = seen_.damaged() | (suspect_ & seen_.unreachable);
       if ((to_write() & ~seen_.good()).none()) FC_CO_TRY(co_await write_and_relocate());
@@ -42,7 +42,7 @@ class Mender::Mending {
  private:
   [[nodiscard]] const Stripe& stripe() const { return seen_.stripe; }
   [[nodiscard]] Member* member_of(int index) const {
-    return context_.fleet.find(stripe().locations()[index]);
+    return cluster_.fleet.find(stripe().locations()[index]);
   }
 
   template <typename Test>
@@ -58,7 +58,7 @@ class Mender::Mending {
   void plan() {
     const policy::ChunkSet abandoned = chunks_where(
         [&](const Member* member) { return member != nullptr && mender_.given_up(*member); });
-    planned_ = goal_.empty() ? plan_repair_moves(context_, stripe(), abandoned)
+    planned_ = goal_.empty() ? plan_repair_moves(cluster_, stripe(), abandoned)
                              : plan_moves_to(stripe(), goal_);
   }
 
@@ -67,14 +67,14 @@ class Mender::Mending {
   }
 
   Task<Result<>> rebuild() {
-    co_await seen_.read(context_, first_chunks(stripe().width()));
+    co_await seen_.read(cluster_, first_chunks(stripe().width()));
     for (const auto& [index, error] : seen_.errors) {
       if (error.code == Code::kUnsupported) co_return fail(error);
     }
     if (std::cmp_less(seen_.good().count(), stripe().data_chunks())) co_await search_for_strays();
     if (std::cmp_less(seen_.good().count(), stripe().data_chunks())) co_return ok();
     const std::vector<int> targets = indices_of(to_write() & ~seen_.good());
-    co_await context_.compute(stripe().size(), [&] {
+    co_await cluster_.compute(stripe().size(), [&] {
       coding::reconstruct(stripe().data_chunks(), seen_.chunks, targets);
       return true;
     });
@@ -86,8 +86,8 @@ class Mender::Mending {
   Task<> search_for_strays() {
     for (const int index : indices_of(seen_.tried() & ~seen_.good())) {
       std::vector<Task<Result<Bytes>>> reads;
-      for (const Member* member : context_.fleet.members()) {
-        reads.push_back(read_chunk(context_, stripe(), index, member->id));
+      for (const Member* member : cluster_.fleet.members()) {
+        reads.push_back(read_chunk(cluster_, stripe(), index, member->id));
       }
       const std::vector<Result<Bytes>> found = co_await all_of(std::move(reads));
       for (const Result<Bytes>& chunk : found) {
@@ -101,20 +101,20 @@ class Mender::Mending {
     if (written.none()) co_return ok();
     const Locations old(stripe().locations().begin(), stripe().locations().end());
     ScatterRequest request{.locations = planned_,
-                           .zone_limit = context_.fleet.zone_limit(stripe().data_chunks(),
+                           .zone_limit = cluster_.fleet.zone_limit(stripe().data_chunks(),
                                                                    stripe().blob->parity_chunks),
                            .seed = stripe().blob->id.leading_bits(),
                            .avoid = {old.begin(), old.end()}};
     request.files.resize(old.size());
-    co_await context_.compute(stripe().size(), [&] {
+    co_await cluster_.compute(stripe().size(), [&] {
       for (const int index : indices_of(written)) {
         request.files[index] = {name_of(index),
-                                coding::frame_chunk(stripe().identity(context_.deployment), index,
+                                coding::frame_chunk(stripe().identity(cluster_.deployment), index,
                                                     seen_.chunks[index].view())};
       }
       return true;
     });
-    Scattered scattered = co_await scatter(context_, std::move(request));
+    Scattered scattered = co_await scatter(cluster_, std::move(request));
     cause_ = scattered.cause;
 
     for (const int index : indices_of(written)) {
@@ -134,14 +134,14 @@ class Mender::Mending {
   Task<Result<>> relocate(Locations old, Locations now) {
     // Without the lock, the collector may have taken the new chunks for strays.
     FC_CO_TRY(co_await mender_.batch_.check_lock());
-    const Result<> relocated = co_await context_.ask(
-        [&] { return context_.catalog->blobs().relocate(stripe().id(), now); });
+    const Result<> relocated = co_await cluster_.ask(
+        [&] { return cluster_.catalog->blobs().relocate(stripe().id(), now); });
     if (relocated.is(Code::kNotFound)) co_return ok();
     FC_CO_TRY(relocated);
 
     std::vector<Task<Result<>>> removals;
     for (const int index : indices_of(moved_in(stripe(), now) & ~out_of_reach())) {
-      removals.push_back(context_.fleet.find(old[index])->backend.remove(name_of(index)));
+      removals.push_back(cluster_.fleet.find(old[index])->backend.remove(name_of(index)));
     }
     co_await all_of(std::move(removals));  // What stays behind is the collector's.
     auto blob = std::make_shared<catalog::Blob>(*stripe().blob);
@@ -156,19 +156,19 @@ class Mender::Mending {
     suspect_ |= chunks_where([](const Member* member) { return member == nullptr; });
     const bool whole =
         suspect_.none() &&
-        context_.fleet.well_spread(stripe().locations(), stripe().data_chunks()) &&
+        cluster_.fleet.well_spread(stripe().locations(), stripe().data_chunks()) &&
         chunks_where([](const Member* member) { return member->draining.load(); }).none();
     if (whole && wrote_any_) {
       job_.add("stripes_mended");
-      ++context_.repaired_stripes;
+      ++job_.maintenance.repaired_stripes;
     } else if (!whole) {
       report_failure();
     }
     // An entry that nothing was learnt of stays as it is.
     if (!whole && seen_.tried().none()) co_return ok();
-    co_return co_await context_.ask([&]() -> Result<> {
-      FC_TRY(context_.catalog->repairs().remove(stripe().id()));
-      return whole ? ok() : context_.catalog->repairs().add({repair_entry(stripe(), suspect_)});
+    co_return co_await cluster_.ask([&]() -> Result<> {
+      FC_TRY(cluster_.catalog->repairs().remove(stripe().id()));
+      return whole ? ok() : cluster_.catalog->repairs().add({repair_entry(stripe(), suspect_)});
     });
   }
 
@@ -185,12 +185,12 @@ class Mender::Mending {
   }
 
   [[nodiscard]] std::string name_of(int index) const {
-    return chunk_name(context_.deployment, {stripe().id(), index});
+    return chunk_name(cluster_.deployment, {stripe().id(), index});
   }
 
   Mender& mender_;
   Job& job_;
-  Context& context_;
+  Cluster& cluster_;
   Inspection seen_;
   policy::ChunkSet suspect_;
   const Locations goal_;
@@ -200,9 +200,8 @@ class Mender::Mending {
 };
 
 bool Mender::given_up(const Member& member) const {
-  return member.down() &&
-         (!job_.options.background ||
-          member.backend.down_for() >= job_.context.options.maintenance.rebuild_after);
+  return member.down() && (!job_.options.background ||
+                           member.backend.down_for() >= job_.maintenance.options.rebuild_after);
 }
 
 Task<Result<>> Mender::add(Stripe stripe, policy::ChunkSet suspect, Locations goal) {
@@ -217,7 +216,7 @@ Task<Result<>> Mender::add(Stripe stripe, policy::ChunkSet suspect, Locations go
 
 Task<Result<>> Mender::mend(catalog::StripeId id, policy::ChunkSet suspect, Locations goal) {
   // Only now, under the lock, do the locations hold still.
-  FC_CO_ASSIGN(std::optional<Stripe> stripe, co_await current_stripe(job_.context, id));
+  FC_CO_ASSIGN(std::optional<Stripe> stripe, co_await current_stripe(job_.cluster, id));
   if (!stripe) co_return ok();
   Mending mending(*this, std::move(*stripe), suspect, std::move(goal));
   co_return co_await mending.run();
@@ -227,8 +226,8 @@ Task<Result<>> name_lost_objects(Job& job, std::set<Id> blobs) {
   if (blobs.empty()) co_return ok();
   job.problem(fmt::format("{} blobs have lost more chunks than their parity covers", blobs.size()));
   for (Id after;;) {
-    FC_CO_ASSIGN(const std::vector<catalog::Record> page, co_await job.context.ask([&] {
-      return job.context.catalog->records().scan(after, 1000);
+    FC_CO_ASSIGN(const std::vector<catalog::Record> page, co_await job.cluster.ask([&] {
+      return job.cluster.catalog->records().scan(after, 1000);
     }));
     if (page.empty()) co_return ok();
     after = page.back().subject;

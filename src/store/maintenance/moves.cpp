@@ -2,11 +2,11 @@
 
 namespace farcache::store {
 
-Locations plan_repair_moves(Context& context, const Stripe& stripe, policy::ChunkSet abandoned) {
+Locations plan_repair_moves(Cluster& cluster, const Stripe& stripe, policy::ChunkSet abandoned) {
   const std::span<const BackendId> old = stripe.locations();
   Placement::SpareRequest request{
       .taken = Locations(old.size(), kNowhere),
-      .zone_limit = context.fleet.zone_limit(stripe.data_chunks(), stripe.blob->parity_chunks),
+      .zone_limit = cluster.fleet.zone_limit(stripe.data_chunks(), stripe.blob->parity_chunks),
       .failed = {old.begin(), old.end()},
       .seed = stripe.blob->id.leading_bits()};
   Locations& planned = request.taken;
@@ -14,20 +14,20 @@ Locations plan_repair_moves(Context& context, const Stripe& stripe, policy::Chun
   std::vector<int> homeless;
   std::vector<int> crowding;
   for (int index = 0; index < stripe.width(); ++index) {
-    const Member* member = context.fleet.find(old[index]);
+    const Member* member = cluster.fleet.find(old[index]);
     if (member == nullptr || member->draining || abandoned[index] ||
         std::ranges::count(planned, member->id) > 0) {
       homeless.push_back(index);
-    } else if (context.fleet.count_in_zone(planned, member->zone) >= request.zone_limit) {
+    } else if (cluster.fleet.count_in_zone(planned, member->zone) >= request.zone_limit) {
       crowding.push_back(index);
     } else {
       planned[index] = member->id;
     }
   }
   // A crowded zone is better than no home, but no reason to move from one to another.
-  for (const int index : homeless) planned[index] = context.placement.spare(request);
+  for (const int index : homeless) planned[index] = cluster.placement.spare(request);
   request.within_limit = true;
-  for (const int index : crowding) planned[index] = context.placement.spare(request);
+  for (const int index : crowding) planned[index] = cluster.placement.spare(request);
   for (int index = 0; index < stripe.width(); ++index) {
     if (planned[index] == kNowhere) planned[index] = old[index];
   }

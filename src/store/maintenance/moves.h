@@ -1,7 +1,7 @@
 #pragma once
 
-#include "store/context.h"
-#include "store/stripe.h"
+#include "store/format/stripe.h"
+#include "store/maintenance/maintenance.h"
 
 // Where a stripe's chunks should be. Each function returns the stripe's locations with the chunks
 // that should move, and can, at their new backends.
@@ -9,7 +9,7 @@ namespace farcache::store {
 
 // Chunks leave backends that are draining, not configured or in `abandoned`, and backends and zones
 // that hold too many.
-Locations plan_repair_moves(Context& context, const Stripe& stripe, policy::ChunkSet abandoned);
+Locations plan_repair_moves(Cluster& cluster, const Stripe& stripe, policy::ChunkSet abandoned);
 
 // Chunks that are on one of `goal`'s backends stay, and the rest take the others.
 Locations plan_moves_to(const Stripe& stripe, Locations goal);

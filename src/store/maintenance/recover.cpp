@@ -1,11 +1,11 @@
 #include <fmt/core.h>
 
-#include "store/cluster_keys.h"
-#include "store/gather.h"
-#include "store/heartbeat.h"
+#include "store/cluster/chunk_files.h"
+#include "store/cluster/heartbeat.h"
+#include "store/cluster/keys.h"
+#include "store/format/names.h"
 #include "store/maintenance/inspection.h"
 #include "store/maintenance/mend.h"
-#include "store/names.h"
 
 namespace farcache::store {
 namespace {
@@ -14,29 +14,29 @@ constexpr std::array<std::string_view, 6> kRecoverCounts{
     "buckets", "objects", "bytes", "stripes_to_repair", "stripes_lost", "backends_unreachable"};
 constexpr std::size_t kRestoreBatch = 500;
 
-Task<Result<>> check_recoverable(Context& context) {
+Task<Result<>> check_recoverable(Cluster& cluster) {
   FC_CO_ASSIGN(const bool used,
-               co_await context.ask([&] { return context.catalog->cluster().ever_used(); }));
-  FC_CO_ASSIGN(const auto resumed, co_await cluster_value(context, keys::kRecovering));
+               co_await cluster.ask([&] { return cluster.catalog->cluster().ever_used(); }));
+  FC_CO_ASSIGN(const auto resumed, co_await cluster_value(cluster, keys::kRecovering));
   if (used && !resumed) {
     co_return fail(Code::kConflict,
                    "the catalog is not empty; move it away, or configure a new one");
   }
-  FC_CO_ASSIGN(const bool serving, co_await any_frontend_alive(context));
+  FC_CO_ASSIGN(const bool serving, co_await any_frontend_alive(cluster));
   if (serving)
     co_return fail(Code::kConflict, "a frontend is serving from this catalog; stop it first");
   co_return ok();
 }
 
-Task<Result<Id>> choose_deployment(Context& context, std::optional<Id> named) {
-  FC_CO_ASSIGN(const auto resumed, co_await cluster_value(context, keys::kRecovering));
+Task<Result<Id>> choose_deployment(Cluster& cluster, std::optional<Id> named) {
+  FC_CO_ASSIGN(const auto resumed, co_await cluster_value(cluster, keys::kRecovering));
   if (resumed) {
     if (named && named->hex() != *resumed) {
       co_return fail(Code::kInvalid, "the catalog holds part of deployment " + *resumed);
     }
     named = Id::parse(*resumed);
   }
-  const std::set<Id> found = co_await find_deployments(context);
+  const std::set<Id> found = co_await find_deployments(cluster);
   if (named ? found.contains(*named) : found.size() == 1) co_return named.value_or(*found.begin());
   if (found.empty())
     co_return fail(Code::kNotFound, "no backend that answers has any of farcache's files");
@@ -48,10 +48,10 @@ Task<Result<Id>> choose_deployment(Context& context, std::optional<Id> named) {
 class Recovery {
  public:
   Recovery(Job& job, bool partial)
-      : job_(job), context_(job.context), partial_(partial), batch_(job) {}
+      : job_(job), cluster_(job.cluster), partial_(partial), batch_(job) {}
 
   Task<Result<>> restore_records() {
-    MergedListing listing(context_, records_prefix(context_.deployment));
+    MergedListing listing(cluster_, records_prefix(cluster_.deployment));
     const SubjectVisitor visit = [&](const SubjectView& view) -> Task<Result<>> {
       FC_CO_TRY(check_in_sight(listing));
       if (!view.listed.empty()) FC_CO_TRY(co_await batch_.add(read_newest(view.listed.back()), 0));
@@ -67,7 +67,7 @@ class Recovery {
   }
 
   Task<Result<>> locate_chunks() {
-    MergedListing listing(context_, chunks_prefix(context_.deployment));
+    MergedListing listing(cluster_, chunks_prefix(cluster_.deployment));
     const BlobVisitor visit = [&](const BlobView& view) -> Task<Result<>> {
       FC_CO_TRY(check_in_sight(listing));
       if (!view.live()) co_return ok();
@@ -91,7 +91,7 @@ class Recovery {
       records_.push_back(version.named);
       co_return ok();
     }
-    Result<catalog::Record> record = co_await read_any_copy(context_, version);
+    Result<catalog::Record> record = co_await read_any_copy(cluster_, version);
     if (record.is(Code::kCorrupt)) {
       job_.problem("an object or bucket is left out, since no copy of its record is good: " +
                    record.error().message);
@@ -113,16 +113,16 @@ class Recovery {
   Task<Result<>> store_records() {
     const std::vector<catalog::Record> records = std::exchange(records_, {});
     if (job_.options.dry_run) co_return ok();
-    co_return co_await context_.ask([&] { return context_.catalog->records().restore(records); });
+    co_return co_await cluster_.ask([&] { return cluster_.catalog->records().restore(records); });
   }
 
   // A bucket's creation may have been committed, and then used, without its record being copied.
   Task<Result<>> create_missing_buckets() {
     if (job_.options.dry_run) co_return ok();
     for (const std::string& name : buckets_in_use_) {
-      const WallTime now = context_.runtime.wall_time();
-      const auto created = co_await context_.ask(
-          [&] { return context_.catalog->buckets().create({.name = name, .created = now}, now); });
+      const WallTime now = cluster_.runtime.wall_time();
+      const auto created = co_await cluster_.ask(
+          [&] { return cluster_.catalog->buckets().create({.name = name, .created = now}, now); });
       if (created.is(Code::kBucketExists)) continue;
       FC_CO_TRY(created);
       job_.add("buckets");
@@ -137,7 +137,7 @@ class Recovery {
     });
     if (files.empty()) co_return kNowhere;
     for (std::size_t i = 0; files.size() > 1 && i < files.size(); ++i) {
-      const Result<Bytes> chunk = co_await read_chunk(context_, stripe, index, files[i].backend);
+      const Result<Bytes> chunk = co_await read_chunk(cluster_, stripe, index, files[i].backend);
       if (chunk) co_return files[i].backend;
     }
     co_return files.front().backend;
@@ -153,21 +153,21 @@ class Recovery {
         all.push_back(co_await choose_copy(stripe, index, files));
         absent[index] = all.back() == kNowhere;
       }
-      if (context_.fleet.well_spread(std::span(all).last(stripe.width()), stripe.data_chunks()))
+      if (cluster_.fleet.well_spread(std::span(all).last(stripe.width()), stripe.data_chunks()))
         continue;
       entries.push_back(repair_entry(stripe, absent));
       job_.add(entries.back().spare_chunks < 0 ? "stripes_lost" : "stripes_to_repair");
       if (entries.back().spare_chunks < 0) lost_blobs_.insert(view.id);
     }
     if (all.empty()) co_return ok();
-    co_return co_await context_.ask([&]() -> Result<> {
-      FC_TRY(context_.catalog->blobs().relocate({view.id, 0}, all));
-      return entries.empty() ? ok() : context_.catalog->repairs().add(entries);
+    co_return co_await cluster_.ask([&]() -> Result<> {
+      FC_TRY(cluster_.catalog->blobs().relocate({view.id, 0}, all));
+      return entries.empty() ? ok() : cluster_.catalog->repairs().add(entries);
     });
   }
 
   Job& job_;
-  Context& context_;
+  Cluster& cluster_;
   const bool partial_;
   Batch batch_;
   std::vector<catalog::Record> records_;
@@ -177,21 +177,23 @@ class Recovery {
 
 }  // namespace
 
-Task<Result<Report>> recover(Context& context, JobOptions options, RecoverOptions recovery) {
-  Job job(context, std::move(options), kRecoverCounts);
+Task<Result<Report>> recover(Maintenance& maintenance, JobOptions options,
+                             RecoverOptions recovery) {
+  Cluster& cluster = maintenance.cluster;
+  Job job(maintenance, std::move(options), kRecoverCounts);
   FC_CO_ASSIGN(const auto lock, co_await job.wait_for_lock("recover"));
-  FC_CO_TRY(co_await check_recoverable(context));
-  FC_CO_ASSIGN(context.deployment, co_await choose_deployment(context, recovery.deployment));
+  FC_CO_TRY(co_await check_recoverable(cluster));
+  FC_CO_ASSIGN(cluster.deployment, co_await choose_deployment(cluster, recovery.deployment));
   Recovery steps(job, recovery.partial);
   if (job.options.dry_run) {
     FC_CO_TRY(co_await steps.restore_records());
     co_return std::move(job.report);
   }
-  FC_CO_TRY(co_await set_cluster_value(context, keys::kRecovering, context.deployment.hex()));
-  FC_CO_TRY(co_await set_cluster_value(context, keys::kDeployment, context.deployment.hex()));
+  FC_CO_TRY(co_await set_cluster_value(cluster, keys::kRecovering, cluster.deployment.hex()));
+  FC_CO_TRY(co_await set_cluster_value(cluster, keys::kDeployment, cluster.deployment.hex()));
   FC_CO_TRY(co_await steps.restore_records());
   FC_CO_TRY(co_await steps.locate_chunks());
-  FC_CO_TRY(co_await set_cluster_value(context, keys::kRecovering, std::nullopt));
+  FC_CO_TRY(co_await set_cluster_value(cluster, keys::kRecovering, std::nullopt));
   co_return std::move(job.report);
 }
 

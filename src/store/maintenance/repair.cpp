@@ -1,8 +1,8 @@
+#include "store/format/names.h"
 #include "store/maintenance/inspection.h"
 #include "store/maintenance/mend.h"
 #include "store/maintenance/record_audit.h"
-#include "store/names.h"
-#include "store/records.h"
+#include "store/writing/records.h"
 
 namespace farcache::store {
 namespace {
@@ -13,11 +13,11 @@ constexpr Duration kDeliveryPatience = std::chrono::seconds(10);
 
 class Repairer {
  public:
-  explicit Repairer(Job& job) : job_(job), context_(job.context), mender_(job) {}
+  explicit Repairer(Job& job) : job_(job), cluster_(job.cluster), mender_(job) {}
 
   // Queues the stripes whose chunks are not listed where they belong, or are badly spread.
   Task<Result<>> survey() {
-    MergedListing listing(context_, chunks_prefix(context_.deployment));
+    MergedListing listing(cluster_, chunks_prefix(cluster_.deployment));
     const BlobVisitor visit = [&](const BlobView& view) { return survey_blob(view, listing); };
     const Id from_the_start;
     FC_CO_TRY(co_await walk_blobs(job_, "listing chunks", &listing, from_the_start, visit));
@@ -27,12 +27,12 @@ class Repairer {
 
   Task<Result<>> work_through_queue(bool retry_lost) {
     FC_CO_ASSIGN(const auto totals,
-                 co_await context_.ask([&] { return context_.catalog->repairs().totals(); }));
+                 co_await cluster_.ask([&] { return cluster_.catalog->repairs().totals(); }));
     std::optional<catalog::Repair> after;
     double taken = 0;
     while (totals.stripes > 0) {
-      FC_CO_ASSIGN(const std::vector<catalog::Repair> page, co_await context_.ask([&] {
-        return context_.catalog->repairs().list(after, kQueuePage);
+      FC_CO_ASSIGN(const std::vector<catalog::Repair> page, co_await cluster_.ask([&] {
+        return cluster_.catalog->repairs().list(after, kQueuePage);
       }));
       if (page.empty()) break;
       after = page.back();
@@ -40,7 +40,7 @@ class Repairer {
         if ((entry.spare_chunks < 0 && !retry_lost) || counted_.contains(entry.stripe)) continue;
         job_.progress("mending", std::min(1.0, ++taken / static_cast<double>(totals.stripes)));
         FC_CO_ASSIGN(const std::optional<Stripe> stripe,
-                     co_await current_stripe(context_, entry.stripe));
+                     co_await current_stripe(cluster_, entry.stripe));
         if (stripe) FC_CO_TRY(co_await mender_.add(*stripe, entry.suspect, Locations()));
       }
     }
@@ -60,7 +60,7 @@ class Repairer {
       };
       chunks[index] =
           listing.failures().contains(location)
-              ? mender_.given_up(*context_.fleet.find(location))
+              ? mender_.given_up(*cluster_.fleet.find(location))
               : found == view.chunks.end() || std::ranges::none_of(found->second, is_it);
     }
     return chunks;
@@ -71,7 +71,7 @@ class Repairer {
     std::vector<catalog::Repair> entries;
     for (Stripe stripe{view.blob}; stripe.number < view.blob->stripes(); ++stripe.number) {
       const policy::ChunkSet suspect = unlisted(stripe, view, listing);
-      if (suspect.none() && context_.fleet.well_spread(stripe.locations(), stripe.data_chunks()))
+      if (suspect.none() && cluster_.fleet.well_spread(stripe.locations(), stripe.data_chunks()))
         continue;
       if (job_.options.dry_run) {
         counted_.insert(stripe.id());
@@ -81,23 +81,25 @@ class Repairer {
       }
     }
     if (entries.empty()) co_return ok();
-    co_return co_await context_.ask([&] { return context_.catalog->repairs().add(entries); });
+    co_return co_await cluster_.ask([&] { return cluster_.catalog->repairs().add(entries); });
   }
 
   Job& job_;
-  Context& context_;
+  Cluster& cluster_;
   Mender mender_;
   std::set<catalog::StripeId> counted_;  // By the survey of a dry run, which queues nothing.
 };
 
 }  // namespace
 
-Task<Result<Report>> repair(Context& context, JobOptions options, bool survey) {
-  FC_CO_TRY(co_await check_not_recovering(context));
-  Job job(context, std::move(options), kMendCounts);
+Task<Result<Report>> repair(Maintenance& maintenance, JobOptions options, bool survey) {
+  Cluster& cluster = maintenance.cluster;
+  FC_CO_TRY(co_await check_not_recovering(cluster));
+  Job job(maintenance, std::move(options), kMendCounts);
   Repairer repairer(job);
   if (!job.options.dry_run) {
-    FC_CO_TRY(co_await flush_outbox(context, context.runtime.wall_time() - kDeliveryPatience));
+    FC_CO_TRY(co_await flush_outbox(job.maintenance.writing,
+                                    cluster.runtime.wall_time() - kDeliveryPatience));
   }
   if (survey) FC_CO_TRY(co_await repairer.survey());
   // Reading a lost stripe again every few seconds would only run up the bill.

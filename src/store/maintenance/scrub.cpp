@@ -1,6 +1,6 @@
 #include <fmt/core.h>
 
-#include "store/cluster_keys.h"
+#include "store/cluster/keys.h"
 #include "store/maintenance/inspection.h"
 #include "store/maintenance/mend.h"
 #include "store/maintenance/record_audit.h"
@@ -18,13 +18,13 @@ class Scrubber {
  public:
   explicit Scrubber(Job& job)
       : job_(job),
-        context_(job.context),
+        cluster_(job.cluster),
         batch_(job),
         cursor_key_(keys::kCursor + (job.options.background ? "background-scrub" : "scrub")),
-        cursor_saved_(context_.runtime.now()) {}
+        cursor_saved_(cluster_.runtime.now()) {}
 
   Task<Result<>> run(bool restart) {
-    FC_CO_ASSIGN(const auto cursor, co_await cluster_value(context_, cursor_key_));
+    FC_CO_ASSIGN(const auto cursor, co_await cluster_value(cluster_, cursor_key_));
     const Id after = restart ? Id() : Id::parse(cursor.value_or("")).value_or(Id());
     if (after != Id()) FC_CO_TRY(co_await report_earlier_findings());
 
@@ -39,7 +39,7 @@ class Scrubber {
  private:
   Task<Result<>> report_earlier_findings() {
     FC_CO_ASSIGN(const auto waiting,
-                 co_await context_.ask([&] { return context_.catalog->repairs().totals(); }));
+                 co_await cluster_.ask([&] { return cluster_.catalog->repairs().totals(); }));
     if (waiting.stripes > 0) {
       job_.problem(
           fmt::format("this run resumed an earlier one, and {} stripes already wait for repair",
@@ -49,9 +49,9 @@ class Scrubber {
   }
 
   Task<Result<>> save_cursor(std::optional<std::string> value) {
-    cursor_saved_ = context_.runtime.now();
+    cursor_saved_ = cluster_.runtime.now();
     if (job_.options.dry_run) co_return ok();
-    co_return co_await set_cluster_value(context_, cursor_key_, std::move(value));
+    co_return co_await set_cluster_value(cluster_, cursor_key_, std::move(value));
   }
 
   Task<Result<>> scrub_blob(const BlobView& view) {
@@ -59,26 +59,26 @@ class Scrubber {
     for (Stripe stripe{view.blob}; stripe.number < view.blob->stripes(); ++stripe.number) {
       FC_CO_TRY(co_await batch_.add(scrub_stripe(stripe), stored_bytes(stripe)));
     }
-    if (context_.runtime.now() - cursor_saved_ < kCursorInterval) co_return ok();
+    if (cluster_.runtime.now() - cursor_saved_ < kCursorInterval) co_return ok();
     FC_CO_TRY(co_await batch_.flush());
     co_return co_await save_cursor(view.id.hex());
   }
 
   Task<Result<>> scrub_stripe(Stripe stripe) {
     Inspection seen(stripe);
-    co_await seen.read(context_, first_chunks(stripe.width()));
-    const bool well_spread = context_.fleet.well_spread(stripe.locations(), stripe.data_chunks());
+    co_await seen.read(cluster_, first_chunks(stripe.width()));
+    const bool well_spread = cluster_.fleet.well_spread(stripe.locations(), stripe.data_chunks());
     if (seen.damaged().any() || !well_spread) {
       // It may have been deleted or moved since the scan read it.
-      FC_CO_ASSIGN(const std::optional<Stripe> now, co_await current_stripe(context_, stripe.id()));
+      FC_CO_ASSIGN(const std::optional<Stripe> now, co_await current_stripe(cluster_, stripe.id()));
       if (!now) co_return ok();
       if (!std::ranges::equal(now->locations(), stripe.locations()))
         co_return co_await scrub_stripe(*now);
     }
     report(seen, well_spread);
     if (job_.options.dry_run || (seen.damaged().none() && well_spread)) co_return ok();
-    co_return co_await context_.ask(
-        [&] { return context_.catalog->repairs().add({repair_entry(stripe, seen.damaged())}); });
+    co_return co_await cluster_.ask(
+        [&] { return cluster_.catalog->repairs().add({repair_entry(stripe, seen.damaged())}); });
   }
 
   void report(const Inspection& seen, bool well_spread) {
@@ -90,7 +90,7 @@ class Scrubber {
     job_.add("chunks_corrupt", seen.corrupt.count());
     job_.add("chunks_unreachable", seen.unreachable.count());
     for (const auto& [index, error] : seen.errors) {
-      const std::string backend = context_.fleet.name_of(stripe.locations()[index]);
+      const std::string backend = cluster_.fleet.name_of(stripe.locations()[index]);
       if (seen.missing[index]) {
         job_.problem(backend.empty() ? "some chunks are stored nowhere"
                                      : "backend " + backend + " lacks chunks");
@@ -112,7 +112,7 @@ class Scrubber {
   }
 
   Job& job_;
-  Context& context_;
+  Cluster& cluster_;
   Batch batch_;
   const std::string cursor_key_;
   Instant cursor_saved_;
@@ -121,9 +121,10 @@ class Scrubber {
 
 }  // namespace
 
-Task<Result<Report>> scrub(Context& context, JobOptions options, bool restart) {
-  FC_CO_TRY(co_await check_not_recovering(context));
-  Job job(context, std::move(options), kScrubCounts);
+Task<Result<Report>> scrub(Maintenance& maintenance, JobOptions options, bool restart) {
+  Cluster& cluster = maintenance.cluster;
+  FC_CO_TRY(co_await check_not_recovering(cluster));
+  Job job(maintenance, std::move(options), kScrubCounts);
   Scrubber scrubber(job);
   FC_CO_TRY(co_await scrubber.run(restart));
   co_return std::move(job.report);

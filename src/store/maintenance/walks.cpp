@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
-#include "store/names.h"
-#include "store/record_file.h"
+#include "store/format/names.h"
+#include "store/format/record_file.h"
 
 namespace farcache::store {
 namespace {
@@ -26,7 +26,7 @@ Task<Result<>> join(Job& job, std::string phase, Table& table, MergedListing* li
   std::size_t position = 0;
   for (bool more_rows = true;;) {
     if (position == page.size() && more_rows) {
-      FC_CO_ASSIGN(page, co_await job.context.ask([&] { return table.scan(after, kCatalogPage); }));
+      FC_CO_ASSIGN(page, co_await job.cluster.ask([&] { return table.scan(after, kCatalogPage); }));
       position = 0;
       more_rows = page.size() == kCatalogPage;
       if (!page.empty()) after = id_of(page.back());
@@ -47,11 +47,11 @@ Task<Result<>> join(Job& job, std::string phase, Table& table, MergedListing* li
   }
 }
 
-std::vector<SubjectView::Version> versions_in(const Context& context,
+std::vector<SubjectView::Version> versions_in(const Cluster& cluster,
                                               const std::vector<ListedFile>& files) {
   std::vector<SubjectView::Version> versions;
   for (const ListedFile& file : files) {
-    const auto named = parse_record_name(context.deployment, file.name);
+    const auto named = parse_record_name(cluster.deployment, file.name);
     if (!named) continue;
     if (versions.empty() || versions.back().named != *named) versions.push_back({*named});
     versions.back().copies.push_back(file.backend);
@@ -72,13 +72,13 @@ Task<Result<>> walk_blobs(Job& job, std::string phase, MergedListing* listing, I
       view.released = row->released;
     }
     for (ListedFile& file : files) {
-      if (const auto chunk = parse_chunk_name(job.context.deployment, file.name)) {
+      if (const auto chunk = parse_chunk_name(job.cluster.deployment, file.name)) {
         view.chunks[{chunk->stripe.stripe, chunk->index}].push_back(std::move(file));
       }
     }
     return visit(view);
   };
-  co_return co_await join<catalog::StoredBlob>(job, std::move(phase), job.context.catalog->blobs(),
+  co_return co_await join<catalog::StoredBlob>(job, std::move(phase), job.cluster.catalog->blobs(),
                                                listing, after, visit_blob);
 }
 
@@ -87,27 +87,27 @@ Task<Result<>> walk_subjects(Job& job, std::string phase, MergedListing& listing
   SubjectView view;
   const auto visit_subject = [&](const Id& id, catalog::Record* row,
                                  std::vector<ListedFile>& files) {
-    view = {.id = id, .listed = versions_in(job.context, files)};
+    view = {.id = id, .listed = versions_in(job.cluster, files)};
     if (row != nullptr) view.current = std::move(*row);
     return visit(view);
   };
   const Id from_the_start;
-  co_return co_await join<catalog::Record>(job, std::move(phase), job.context.catalog->records(),
+  co_return co_await join<catalog::Record>(job, std::move(phase), job.cluster.catalog->records(),
                                            &listing, from_the_start, visit_subject);
 }
 
-Task<std::vector<SubjectView::Version>> list_versions(Context& context, Id subject) {
-  MergedListing listing(context, records_prefix(context.deployment), subject);
+Task<std::vector<SubjectView::Version>> list_versions(Cluster& cluster, Id subject) {
+  MergedListing listing(cluster, records_prefix(cluster.deployment), subject);
   const std::optional<FileGroup> group = co_await listing.next();
-  co_return versions_in(context, group ? group->files : std::vector<ListedFile>());
+  co_return versions_in(cluster, group ? group->files : std::vector<ListedFile>());
 }
 
-Task<Result<catalog::Record>> read_record(Context& context, catalog::Record named, BackendId from) {
-  Member& member = *context.fleet.find(from);
-  const std::string name = record_name(context.deployment, named);
+Task<Result<catalog::Record>> read_record(Cluster& cluster, catalog::Record named, BackendId from) {
+  Member& member = *cluster.fleet.find(from);
+  const std::string name = record_name(cluster.deployment, named);
   FC_CO_ASSIGN(const Buffer stored, co_await member.backend.get(name));
   Result<catalog::Record> record =
-      unframe_record(context.deployment, std::move(named), stored.view());
+      unframe_record(cluster.deployment, std::move(named), stored.view());
   if (!record) {
     record.error().message =
         fmt::format("backend {}: {}: {}", member.info.name, name, record.error().message);
@@ -115,10 +115,10 @@ Task<Result<catalog::Record>> read_record(Context& context, catalog::Record name
   co_return record;
 }
 
-Task<Result<catalog::Record>> read_any_copy(Context& context, SubjectView::Version version) {
+Task<Result<catalog::Record>> read_any_copy(Cluster& cluster, SubjectView::Version version) {
   std::optional<Error> failure;
   for (const BackendId from : version.copies) {
-    Result<catalog::Record> record = co_await read_record(context, version.named, from);
+    Result<catalog::Record> record = co_await read_record(cluster, version.named, from);
     if (record) co_return record;
     // It is lost only if every copy is known to be.
     if (!failure || !(record.is(Code::kCorrupt) || record.is(Code::kNotFound)))
@@ -145,7 +145,7 @@ Task<Result<>> Batch::flush() {
   const Result<> outcome = co_await all_succeed(std::move(work));
   lock_.reset();
   FC_CO_TRY(outcome);
-  if (locks && job_.options.background) co_await job_.context.tasks.pause(kLockHandover);
+  if (locks && job_.options.background) co_await job_.cluster.tasks.pause(kLockHandover);
   co_return co_await job_.pace(std::exchange(bytes_, 0));
 }
 

@@ -1,8 +1,8 @@
 #pragma once
 
+#include "store/format/stripe.h"
 #include "store/maintenance/job.h"
 #include "store/maintenance/listing.h"
-#include "store/stripe.h"
 
 // Passes over the whole store in order of id, with bounded memory. Each calls `visit` for one item
 // at a time, and stops at its first failure.
@@ -39,11 +39,11 @@ Task<Result<>> walk_subjects(Job& job, std::string phase, MergedListing& listing
                              SubjectVisitor visit);
 
 // One subject's versions, listed anew.
-Task<std::vector<SubjectView::Version>> list_versions(Context& context, Id subject);
+Task<std::vector<SubjectView::Version>> list_versions(Cluster& cluster, Id subject);
 
 // The record with its body, from one backend or from the first of `copies` that gives it.
-Task<Result<catalog::Record>> read_record(Context& context, catalog::Record named, BackendId from);
-Task<Result<catalog::Record>> read_any_copy(Context& context, SubjectView::Version version);
+Task<Result<catalog::Record>> read_record(Cluster& cluster, catalog::Record named, BackendId from);
+Task<Result<catalog::Record>> read_any_copy(Cluster& cluster, SubjectView::Version version);
 
 // Collects work and runs it in parallel, a bounded amount at a time and at the job's pace.
 class Batch {
@@ -57,7 +57,7 @@ class Batch {
   Task<Result<>> flush();
 
   // For the work, before each step that destroys something.
-  Task<Result<>> check_lock() { return check_still_held(job_.context, *lock_); }
+  Task<Result<>> check_lock() { return check_still_held(job_.cluster, *lock_); }
 
  private:
   Job& job_;

@@ -6,7 +6,7 @@
 #include <fmt/core.h>
 #include <gtest/gtest.h>
 
-#include "store/heartbeat.h"
+#include "store/cluster/heartbeat.h"
 #include "unit/store/model.h"
 
 namespace farcache::store::sim {
@@ -94,7 +94,7 @@ class Storm {
       crashes += slots_[slot] != nullptr ? 1 : 0;
       Process& process = world_.open();
       Task<Result<>> starting =
-          slot < 2 ? process.store().start() : prepare_for_jobs(process.context());
+          slot < 2 ? process.store().start() : prepare_for_jobs(process.maintenance());
       expect(co_await std::move(starting), "starting");
       if (world_.chance(0.8)) process.crash_after(1 + world_.below(300));
       if (slots_[slot] != nullptr && !slots_[slot]->crashed()) co_return &process;
@@ -192,21 +192,21 @@ class Storm {
     co_return true;
   }
 
-  Task<Result<Report>> random_job(Context& context) {
+  Task<Result<Report>> random_job(Maintenance& maintenance) {
     const JobOptions options;
     const std::uint64_t kind = world_.below(6);
-    if (kind == 0) return scrub(context, options, false);
-    if (kind == 1) return rebalance(context, options);
-    if (kind == 2) return drain(context, options, world_.disks.back().name);
-    return repair(context, options, true);
+    if (kind == 0) return scrub(maintenance, options, false);
+    if (kind == 1) return rebalance(maintenance, options);
+    if (kind == 2) return drain(maintenance, options, world_.disks.back().name);
+    return repair(maintenance, options, true);
   }
 
   Task<bool> keep_maintaining(std::size_t slot, bool collects) {
     const JobOptions options;
     while (writers_left_ > 0) {
       Process* process = co_await process_in(slot);
-      Task<Result<Report>> job = collects ? collect_garbage(process->context(), options, 0s)
-                                          : random_job(process->context());
+      Task<Result<Report>> job = collects ? collect_garbage(process->maintenance(), options, 0s)
+                                          : random_job(process->maintenance());
       const Result<Report> report = co_await std::move(job);
       if (!backends_fail_ && !process->crashed()) {
         expect(report, "maintenance");
@@ -257,22 +257,23 @@ class Storm {
 
   void heal() {
     verify("before repair");
-    expect(world_.run(cancel_drain(world_.open().context(), {}, world_.disks.back().name)),
+    expect(world_.run(cancel_drain(world_.open().maintenance(), {}, world_.disks.back().name)),
            "cancelling");
-    Context& context = world_.tool().context();
-    expect(world_.run(scrub(context, {}, true)), "scrub");
-    expect_clean(world_.run(repair(context, {}, true)), "repair");
-    expect_clean(world_.run(scrub(context, {}, true)), "scrub after repair");
+    Maintenance& maintenance = world_.tool().maintenance();
+    expect(world_.run(scrub(maintenance, {}, true)), "scrub");
+    expect_clean(world_.run(repair(maintenance, {}, true)), "repair");
+    expect_clean(world_.run(scrub(maintenance, {}, true)), "scrub after repair");
   }
 
   // Afterwards the backends hold the live blobs' chunks and no others.
   void collect_everything() {
-    Context& context = world_.tool().context();
+    Maintenance& maintenance = world_.tool().maintenance();
     world_.skip(2h);
     for (int pass = 0; pass < 2; ++pass)
-      expect_clean(world_.run(collect_garbage(context, {}, 0s)), "gc");
+      expect_clean(world_.run(collect_garbage(maintenance, {}, 0s)), "gc");
     std::size_t needed = 0;
-    const std::vector<catalog::StoredBlob> blobs = context.catalog->blobs().scan({}, 1000).value();
+    const std::vector<catalog::StoredBlob> blobs =
+        maintenance.cluster.catalog->blobs().scan({}, 1000).value();
     for (const catalog::StoredBlob& stored : blobs) {
       if (stored.released) note("a released blob outlived gc");
       needed += stored.blob.locations.size();
@@ -287,7 +288,7 @@ class Storm {
   void recover_catalog() {
     world_.stop_all();
     world_.lose_catalog();
-    expect(world_.run(recover(world_.tool().context(), {}, {})), "recover");
+    expect(world_.run(recover(world_.tool().maintenance(), {}, {})), "recover");
     verify("after recovery");
   }
 

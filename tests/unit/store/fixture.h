@@ -48,10 +48,10 @@ class StoreTest : public testing::Test {
   }
 
   catalog::Blob blob_of(const std::string& key) {
-    return frontend->context().catalog->objects().find(kBucket, key).value().parts.front().blob;
+    return frontend->cluster().catalog->objects().find(kBucket, key).value().parts.front().blob;
   }
   Disk& disk_of(const std::string& key, int index) {
-    const std::string name = frontend->context().fleet.name_of(blob_of(key).locations.at(index));
+    const std::string name = frontend->cluster().fleet.name_of(blob_of(key).locations.at(index));
     return *std::ranges::find(world.disks, name, &Disk::name);
   }
   // Of the first stripe.

@@ -6,21 +6,21 @@ namespace {
 using testing::Contains;
 using testing::IsEmpty;
 
-class Maintenance : public StoreTest {
+class Jobs : public StoreTest {
  protected:
   Report scrub_now(const JobOptions& options = {}) {
-    return world.run(scrub(world.tool().context(), options, false)).value();
+    return world.run(scrub(world.tool().maintenance(), options, false)).value();
   }
   Report repair_now(const JobOptions& options = {}) {
-    return world.run(repair(world.tool().context(), options, true)).value();
+    return world.run(repair(world.tool().maintenance(), options, true)).value();
   }
   Result<Report> collect_now(Duration grace = 0s, const JobOptions& options = {}) {
-    return world.run(collect_garbage(world.tool().context(), options, grace));
+    return world.run(collect_garbage(world.tool().maintenance(), options, grace));
   }
   Result<Report> recover_now(const RecoverOptions& options = {}) {
     world.stop_all();
     world.lose_catalog();
-    return world.run(recover(world.tool().context(), {}, options));
+    return world.run(recover(world.tool().maintenance(), {}, options));
   }
   std::vector<std::map<std::string, std::string>> all_files() {
     std::vector<std::map<std::string, std::string>> files;
@@ -30,7 +30,7 @@ class Maintenance : public StoreTest {
   }
 };
 
-TEST_F(Maintenance, RepairMendsAllThatScrubFinds) {
+TEST_F(Jobs, RepairMendsAllThatScrubFinds) {
   serve();
   write("flipped", kStripe);
   write("missing", kStripe);
@@ -56,7 +56,7 @@ TEST_F(Maintenance, RepairMendsAllThatScrubFinds) {
   EXPECT_THAT(scrub_now().problems, IsEmpty());
 }
 
-TEST_F(Maintenance, ScrubNamesALostObjectAndNotAnUnreachableOne) {
+TEST_F(Jobs, ScrubNamesALostObjectAndNotAnUnreachableOne) {
   serve();
   write("precious", kStripe);
   for (int index = 0; index < 3; ++index) disk_of("precious", index).state = DiskState::kDenying;
@@ -70,12 +70,12 @@ TEST_F(Maintenance, ScrubNamesALostObjectAndNotAnUnreachableOne) {
   EXPECT_EQ(repair_now().count("stripes_lost"), 1U);
 }
 
-TEST_F(Maintenance, ScrubKeepsItsRateAndResumes) {
+TEST_F(Jobs, ScrubKeepsItsRateAndResumes) {
   serve();
   for (int i = 0; i < 20; ++i) write(std::to_string(i), kStripe);
   Process& tool = world.tool();
   const auto interrupted =
-      start(world.executor(), scrub(tool.context(), {.rate = 384 * kKiB}, false));
+      start(world.executor(), scrub(tool.maintenance(), {.rate = 384 * kKiB}, false));
   world.pass(12s);
   tool.crash();
   world.run_until([&] { return interrupted.ready(); });
@@ -84,7 +84,7 @@ TEST_F(Maintenance, ScrubKeepsItsRateAndResumes) {
   EXPECT_EQ(scrub_now().count("chunks_checked"), 20U * 6);
 }
 
-TEST_F(Maintenance, RepairTakesTheMostEndangeredFirst) {
+TEST_F(Jobs, RepairTakesTheMostEndangeredFirst) {
   serve();
   for (int i = 0; i < 10; ++i) {
     write(std::to_string(i), kStripe);
@@ -93,14 +93,14 @@ TEST_F(Maintenance, RepairTakesTheMostEndangeredFirst) {
   chunk_of("7", 1).clear();
   scrub_now();
   Process& tool = world.tool();
-  const auto slow = start(world.executor(), repair(tool.context(), {.rate = kKiB}, false));
+  const auto slow = start(world.executor(), repair(tool.maintenance(), {.rate = kKiB}, false));
   world.pass(10s);
   for (int i = 0; i < 10; ++i) EXPECT_EQ(chunk_of(std::to_string(i), 0).empty(), i != 7) << i;
   tool.crash();
   world.run_until([&] { return slow.ready(); });
 }
 
-TEST_F(Maintenance, BackgroundRepairWaitsBeforeItGivesUpAZone) {
+TEST_F(Jobs, BackgroundRepairWaitsBeforeItGivesUpAZone) {
   world.options.maintenance.repair_interval = 5s;
   world.options.maintenance.rebuild_after = 2min;
   serve();
@@ -115,7 +115,7 @@ TEST_F(Maintenance, BackgroundRepairWaitsBeforeItGivesUpAZone) {
   EXPECT_TRUE(holds("key", contents));
 }
 
-TEST_F(Maintenance, GcHonoursItsGraceAndLeavesNothingInTheEnd) {
+TEST_F(Jobs, GcHonoursItsGraceAndLeavesNothingInTheEnd) {
   serve();
   write("key", kStripe);
   write("key", kStripe);
@@ -132,7 +132,7 @@ TEST_F(Maintenance, GcHonoursItsGraceAndLeavesNothingInTheEnd) {
   EXPECT_EQ(world.count_files("/records/"), 3U);  // The bucket's.
 }
 
-TEST_F(Maintenance, GcSparesWhatAReadOrUploadInFlightNeeds) {
+TEST_F(Jobs, GcSparesWhatAReadOrUploadInFlightNeeds) {
   world.options.read.read_ahead = 1;
   serve();
   const std::string contents = write("key", 3 * kStripe);
@@ -150,7 +150,7 @@ TEST_F(Maintenance, GcSparesWhatAReadOrUploadInFlightNeeds) {
   EXPECT_TRUE(uploading.value() && holds("slow", contents));
 }
 
-TEST_F(Maintenance, AnUploadThatGcOvertookIsRefused) {
+TEST_F(Jobs, AnUploadThatGcOvertookIsRefused) {
   serve();
   Process& silent = world.tool();  // It has no heartbeat.
   const auto uploading =
@@ -162,7 +162,7 @@ TEST_F(Maintenance, AnUploadThatGcOvertookIsRefused) {
   EXPECT_TRUE(uploading.value().is(Code::kConflict));
 }
 
-TEST_F(Maintenance, GcRefusesAnEmptyOrForeignCatalogAndSparesOtherDeployments) {
+TEST_F(Jobs, GcRefusesAnEmptyOrForeignCatalogAndSparesOtherDeployments) {
   serve();
   write("key", kStripe);
   world.stop_all();
@@ -182,7 +182,7 @@ TEST_F(Maintenance, GcRefusesAnEmptyOrForeignCatalogAndSparesOtherDeployments) {
   EXPECT_TRUE(recover_now().is(Code::kInvalid));
 }
 
-TEST_F(Maintenance, AnOldCatalogDoesNotDestroyNewerObjects) {
+TEST_F(Jobs, AnOldCatalogDoesNotDestroyNewerObjects) {
   serve();
   write("replaced", kStripe);
   world.stop_all();
@@ -204,18 +204,18 @@ TEST_F(Maintenance, AnOldCatalogDoesNotDestroyNewerObjects) {
   EXPECT_TRUE(holds("replaced", replaced) && holds("added", added) && holds("later", later));
 }
 
-TEST_F(Maintenance, DrainEmptiesABackendWhetherItAnswersOrNot) {
+TEST_F(Jobs, DrainEmptiesABackendWhetherItAnswersOrNot) {
   serve();
   std::array<std::string, 12> contents;
   for (std::size_t i = 0; i < 12; ++i) contents[i] = write(std::to_string(i), 1 + i * i * 3000);
   world.disks[1].state = DiskState::kHanging;
   for (const char* name : {"z0-1", "z0-0"}) {
-    EXPECT_THAT(world.run(drain(world.tool().context(), {}, name)).value().problems, IsEmpty());
+    EXPECT_THAT(world.run(drain(world.tool().maintenance(), {}, name)).value().problems, IsEmpty());
   }
   write("new", kStripe);
   EXPECT_EQ(world.disks[0].files.size(), 0U);
-  EXPECT_TRUE(world.run(drain(world.tool().context(), {}, "z1-0")).is(Code::kInvalid));
-  EXPECT_TRUE(world.run(drain(world.tool().context(), {}, "unknown")).is(Code::kInvalid));
+  EXPECT_TRUE(world.run(drain(world.tool().maintenance(), {}, "z1-0")).is(Code::kInvalid));
+  EXPECT_TRUE(world.run(drain(world.tool().maintenance(), {}, "unknown")).is(Code::kInvalid));
 
   world.stop_all();
   world.disks.erase(world.disks.begin(), world.disks.begin() + 2);
@@ -226,35 +226,38 @@ TEST_F(Maintenance, DrainEmptiesABackendWhetherItAnswersOrNot) {
   for (std::size_t i = 0; i < 12; ++i) EXPECT_TRUE(holds(std::to_string(i), contents[i])) << i;
 }
 
-TEST_F(Maintenance, RebalanceMovesObjectsNearAndThenRests) {
+TEST_F(Jobs, RebalanceMovesObjectsNearAndThenRests) {
   for (Disk& disk : world.disks)
     disk.latency_ms = disk.zone == "z0" || disk.zone == "z1" ? 50 : 500;
   serve();
   for (int i = 0; i < 8; ++i) write(std::to_string(i), kStripe);
-  EXPECT_EQ(world.run(rebalance(world.tool().context(), {})).value().count("chunks_written"), 0U);
+  EXPECT_EQ(world.run(rebalance(world.tool().maintenance(), {})).value().count("chunks_written"),
+            0U);
   world.options.coding.placement = policy::PlacementMode::kNear;
-  EXPECT_GT(world.run(rebalance(world.tool().context(), {})).value().count("chunks_written"), 0U);
-  EXPECT_EQ(world.run(rebalance(world.tool().context(), {})).value().count("chunks_written"), 0U);
+  EXPECT_GT(world.run(rebalance(world.tool().maintenance(), {})).value().count("chunks_written"),
+            0U);
+  EXPECT_EQ(world.run(rebalance(world.tool().maintenance(), {})).value().count("chunks_written"),
+            0U);
   for (int i = 0; i < 8; ++i) EXPECT_NEAR(timed_read_ms(std::to_string(i)), 50, 5);
   EXPECT_EQ(world.count_files("/chunks/"), 48U);
 }
 
-TEST_F(Maintenance, RecoveryRefusesToGuess) {
+TEST_F(Jobs, RecoveryRefusesToGuess) {
   serve();
   const std::string contents = write("key", kStripe);
-  EXPECT_TRUE(world.run(recover(world.tool().context(), {}, {})).is(Code::kConflict));
+  EXPECT_TRUE(world.run(recover(world.tool().maintenance(), {}, {})).is(Code::kConflict));
   world.set_zone("z0", DiskState::kFailing);
   world.set_zone("z1", DiskState::kFailing);
   EXPECT_TRUE(recover_now().is(Code::kUnavailable));
   EXPECT_TRUE(world.run(world.open().store().start()).is(Code::kConflict));
 
   world.set_zone("z1", DiskState::kUp);
-  EXPECT_EQ(world.run(recover(world.tool().context(), {}, {})).value().count("objects"), 1U);
+  EXPECT_EQ(world.run(recover(world.tool().maintenance(), {}, {})).value().count("objects"), 1U);
   serve();
   EXPECT_TRUE(holds("key", contents));
 }
 
-TEST_F(Maintenance, ListingsCrossPages) {
+TEST_F(Jobs, ListingsCrossPages) {
   world.options.coding.chunk_size = kKiB;
   serve();
   const std::string contents = write("many stripes", 4 * kKiB * 1100);

@@ -201,7 +201,7 @@ TEST_F(Reads, TheWindowOpensOverALongPathAndStaysWithinItsLimit) {
   const auto reading = start(world.executor(), get(*frontend, "key"));
   std::uint64_t most = 0;
   world.run_until([&] {
-    most = std::max(most, frontend->context().memory.used_bytes());
+    most = std::max(most, frontend->maintenance().writing.memory.used_bytes());
     return reading.ready();
   });
   EXPECT_EQ(most, 16 * kStripe);

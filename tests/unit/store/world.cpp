@@ -90,7 +90,7 @@ Process& World::frontend() {
 
 Process& World::tool() {
   Process& process = open();
-  or_throw(run(prepare_for_jobs(process.context())));
+  or_throw(run(prepare_for_jobs(process.maintenance())));
   return process;
 }
 
@@ -160,8 +160,8 @@ void Process::step() {
 
 void Process::crash() {
   crashed_ = true;
-  context().catalog->close();
-  context().tasks.stop();
+  cluster().catalog->close();
+  cluster().tasks.stop();
 }
 
 Task<bool> Process::stop() {

@@ -6,8 +6,8 @@
 
 #include <boost/asio/io_context.hpp>
 
-#include "store/context.h"
 #include "store/maintenance/jobs.h"
+#include "store/maintenance/maintenance.h"
 #include "store/store.h"
 
 // The real store and a real SQLite catalog, over simulated time and backends. One thread runs it
@@ -122,7 +122,8 @@ class Process final : public Runtime {
   [[nodiscard]] bool crashed() const { return crashed_; }
 
   Store& store() { return *store_; }
-  Context& context() { return store_->context(); }
+  Maintenance& maintenance() { return store_->maintenance(); }
+  Cluster& cluster() { return maintenance().cluster; }
   Task<bool> stop();
 
  private:

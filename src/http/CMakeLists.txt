@@ -1,0 +1,1 @@
+farcache_library(http PUBLIC farcache_base PRIVATE OpenSSL::SSL)

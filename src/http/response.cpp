@@ -1,0 +1,107 @@
+// The writing of a connection's responses.
+#include <algorithm>
+
+#include "http/connection.h"
+#include "http/date.h"
+
+namespace farcache::http {
+namespace {
+
+// To skip more of an unread body would cost more than a new connection.
+constexpr std::uint64_t kMaxSkippedBody = 256 * kKiB;
+
+std::string_view current_date() {
+  thread_local std::chrono::sys_seconds formatted_at;
+  thread_local std::string text;
+  const auto now = std::chrono::floor<std::chrono::seconds>(std::chrono::system_clock::now());
+  if (now != std::exchange(formatted_at, now)) text = format_date(now);
+  return text;
+}
+
+void drop_front(std::span<boost::asio::const_buffer>& pieces, std::size_t count) {
+  while (!pieces.empty() && count >= pieces.front().size()) {
+    count -= pieces.front().size();
+    pieces = pieces.subspan(1);
+  }
+  if (!pieces.empty()) pieces.front() += count;
+}
+
+}  // namespace
+
+void Connection::add_header(std::string_view name, std::string_view value) {
+  const auto printable = [](char c) {
+    return (static_cast<unsigned char>(c) < ' ' && c != '\t') || c == '\x7f' ? ' ' : c;
+  };
+  const std::size_t start = headers_.size();
+  headers_.resize(start + name.size() + value.size() + 4);
+  char* out = std::ranges::transform(name, &headers_[start], printable).out;
+  *out++ = ':';
+  *out++ = ' ';
+  out = std::ranges::transform(value, out, printable).out;
+  *out++ = '\r';
+  *out = '\n';
+}
+
+void Connection::begin(int status, std::uint64_t content_length) {
+  head_.clear();
+  // Some clients hang on their next request unless an empty body is asked for too.
+  if (owes_continue_ && body_ended()) head_ += kContinue;
+  if (!body_ended() && (owes_continue_ || request_.chunked || unread_ > kMaxSkippedBody)) {
+    closing_ = true;
+  }
+  owes_continue_ = false;
+  const bool has_length = status != 204 && status != 304;
+  responding_ = true;
+  bodiless_ = !has_length || request_.method == "HEAD";
+  unwritten_ = bodiless_ ? 0 : content_length;
+
+  head_.append("HTTP/1.1 ").append(std::to_string(status)).append(" ");
+  head_.append(reason_phrase(status)).append("\r\nDate: ").append(current_date());
+  if (has_length) head_.append("\r\nContent-Length: ").append(std::to_string(content_length));
+  if (closing_) {
+    head_.append("\r\nConnection: close");
+  } else if (parser_.is_http_1_0()) {
+    head_.append("\r\nConnection: keep-alive");
+  }
+  head_.append("\r\n").append(headers_).append("\r\n");
+  output_.assign(1, boost::asio::buffer(head_));
+}
+
+Task<Result<>> Connection::respond(int status, std::string_view body) {
+  begin(status, body.size());
+  queue_body(body);
+  return flush();
+}
+
+Task<Result<>> Connection::write(std::span<const Bytes> pieces) {
+  for (const Bytes& piece : pieces) queue_body(piece.view());
+  return flush();
+}
+
+void Connection::queue_body(std::string_view piece) {
+  if (bodiless_ || piece.empty()) return;
+  // The client would take the excess for its next response.
+  if (piece.size() > unwritten_) return cut();
+  unwritten_ -= piece.size();
+  output_.emplace_back(piece.data(), piece.size());
+}
+
+Task<Result<>> Connection::flush() {
+  std::span rest(output_);
+  // Later writes go through the loop, so that a long response takes turns with other connections.
+  if (!rest.empty() && rest.front().data() == head_.data()) {
+    drop_front(rest, transport_.write_now(rest));
+  }
+  while (!rest.empty() && !broken_) {
+    watchdog_.begin(Wait::kBody);
+    const std::size_t count = co_await transport_.write_some(rest);
+    watchdog_.begin(Wait::kHandler);
+    if (count == 0) broken_ = true;
+    drop_front(rest, count);
+  }
+  output_.clear();
+  if (broken_) co_return fail(Code::kUnavailable, "the connection to the client has ended");
+  co_return ok();
+}
+
+}  // namespace farcache::http

@@ -1,0 +1,35 @@
+#include "store/cluster/chunk_files.h"
+
+#include <fmt/core.h>
+
+#include "store/format/names.h"
+
+namespace farcache::store {
+
+Task<Result<Bytes>> verify_chunk(Cluster& cluster, const Stripe& stripe, int index,
+                                 ByteRange blocks, const Member& from, Result<Buffer> stored) {
+  if (!stored) co_return fail(stored.error());
+  const coding::StripeIdentity identity = stripe.identity(cluster.deployment);
+  Result<Bytes> chunk = co_await cluster.compute(blocks.length, [&] {
+    return blocks.length == stripe.chunk_size()
+               ? coding::unframe_chunk(identity, index, std::move(*stored))
+               : coding::unframe_blocks(identity, index, blocks, std::move(*stored));
+  });
+  if (!chunk)
+    chunk.error().message = fmt::format("backend {}: {}", from.info.name, chunk.error().message);
+  co_return chunk;
+}
+
+Task<Result<Bytes>> read_chunk(Cluster& cluster, Stripe stripe, int index, BackendId from) {
+  Member* member = cluster.fleet.find(from);
+  if (member == nullptr) co_return fail(Code::kNotFound, "it is on no configured backend");
+  if (member->down()) {
+    co_return fail(Code::kUnavailable, fmt::format("backend {} is down", member->info.name));
+  }
+  const std::string name = chunk_name(cluster.deployment, {stripe.id(), index});
+  Result<Buffer> stored = co_await member->backend.get(name);
+  const ByteRange whole{0, stripe.chunk_size()};
+  co_return co_await verify_chunk(cluster, stripe, index, whole, *member, std::move(stored));
+}
+
+}  // namespace farcache::store

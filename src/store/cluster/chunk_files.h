@@ -1,0 +1,15 @@
+#pragma once
+
+#include "store/cluster/cluster.h"
+#include "store/format/stripe.h"
+
+namespace farcache::store {
+
+// The bytes of `blocks` in chunk `index`, from what `from` gave for them, if they verify.
+Task<Result<Bytes>> verify_chunk(Cluster& cluster, const Stripe& stripe, int index,
+                                 ByteRange blocks, const Member& from, Result<Buffer> stored);
+
+// One verified chunk from one backend, with retries.
+Task<Result<Bytes>> read_chunk(Cluster& cluster, Stripe stripe, int index, BackendId from);
+
+}  // namespace farcache::store

@@ -1,0 +1,53 @@
+#pragma once
+
+#include "base/task_group.h"
+#include "catalog/catalog.h"
+#include "store/cluster/fleet.h"
+#include "store/cluster/pins.h"
+#include "store/cluster/placement.h"
+
+namespace farcache::store {
+
+// One process's view of its deployment: the catalog, the backends and the other processes. Reading,
+// writing and maintenance are built on it. Each member is thread-safe.
+struct Cluster {
+  Cluster(Runtime& system, std::unique_ptr<catalog::Catalog> opened_catalog, Fleet backends,
+          const StoreOptions& options, const Id& deployment_id)
+      : runtime(system),
+        catalog(std::move(opened_catalog)),
+        deployment(deployment_id),
+        site(options.site),
+        coding(options.coding),
+        consistency(options.catalog),
+        fleet(std::move(backends)) {}
+
+  // Runs a call to the catalog off the event loop.
+  template <typename Call>
+  auto ask(Call call) {
+    return runtime.run(Pool::kCatalog, std::move(call));
+  }
+
+  // Runs work on `bytes` bytes, off the event loop unless that would cost more than the work.
+  template <typename Work>
+  auto compute(std::uint64_t bytes, Work work) -> Task<decltype(work())> {
+    if (bytes <= 128 * kKiB) co_return work();
+    co_return co_await runtime.run(Pool::kCompute, std::ref(work));
+  }
+
+  Runtime& runtime;
+  const std::unique_ptr<catalog::Catalog> catalog;
+  Id deployment;  // Only recovery changes it, before anything else runs.
+  const std::string site;
+  const CodingOptions coding;
+  const CatalogOptions consistency;
+  Fleet fleet;
+  Placement placement{fleet, coding.placement};
+  TaskGroup tasks{runtime};
+
+  Pins requests{runtime};
+  Pins uploads{runtime};
+  std::optional<Id> frontend;  // Set once it has a heartbeat.
+  std::atomic<bool> catalog_reachable = true;
+};
+
+}  // namespace farcache::store

@@ -1,0 +1,60 @@
+#include "store/cluster/fleet.h"
+
+#include <algorithm>
+
+namespace farcache::store {
+
+Fleet::Fleet(Runtime& runtime, std::vector<NamedBackend> backends,
+             std::map<std::string, BackendId> ids)
+    : ids_(std::move(ids)) {
+  std::map<std::string, int> zone_numbers;
+  for (NamedBackend& named : backends) {
+    const BackendId id = ids_.at(named.info.name);
+    const int zone = zone_numbers.try_emplace(named.info.zone, zone_numbers.size()).first->second;
+    Member& member = storage_.emplace_back(runtime, std::move(named), id, zone);
+    members_.push_back(&member);
+    by_id_.resize(std::max<std::size_t>(by_id_.size(), id + 1));
+    by_id_[id] = &member;
+  }
+  zones_ = zone_numbers.size();
+}
+
+std::optional<BackendId> Fleet::id_of(const std::string& name) const {
+  const auto found = ids_.find(name);
+  return found == ids_.end() ? std::nullopt : std::optional(found->second);
+}
+
+std::string Fleet::name_of(BackendId id) const {
+  const auto found = std::ranges::find(ids_, id, [](const auto& entry) { return entry.second; });
+  return found == ids_.end() ? std::string() : found->first;
+}
+
+int Fleet::count_in_zone(std::span<const BackendId> locations, int zone) const {
+  return static_cast<int>(std::ranges::count_if(locations, [&](BackendId id) {
+    const Member* member = find(id);
+    return member != nullptr && member->zone == zone;
+  }));
+}
+
+int Fleet::zone_limit(int data_chunks, int parity_chunks) const {
+  std::vector<int> zone_sizes(zones_);
+  for (const Member* member : members_) zone_sizes[member->zone] += member->draining ? 0 : 1;
+  const int width = data_chunks + parity_chunks;
+  for (int limit = std::max(parity_chunks, 1); limit < width; ++limit) {
+    int room = 0;
+    for (const int size : zone_sizes) room += std::min(size, limit);
+    if (room >= width) return limit;
+  }
+  return width;
+}
+
+bool Fleet::well_spread(std::span<const BackendId> locations, int data_chunks) const {
+  const int limit = zone_limit(data_chunks, static_cast<int>(locations.size()) - data_chunks);
+  return std::ranges::all_of(locations, [&](BackendId id) {
+    const Member* member = find(id);
+    return member != nullptr && std::ranges::count(locations, id) == 1 &&
+           count_in_zone(locations, member->zone) <= limit;
+  });
+}
+
+}  // namespace farcache::store

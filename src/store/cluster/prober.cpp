@@ -1,0 +1,54 @@
+#include "store/cluster/prober.h"
+
+namespace farcache::store {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr Duration kProbeTick = 100ms;
+constexpr Duration kWarmUpTick = 5ms;
+// Probes are billed, so estimates are kept fresh only this long after a read.
+constexpr Duration kReadingLasts = 1min;
+
+Task<> send_probe(Member& member, backend::MonitoredBackend::Probe probe) {
+  // The monitor takes note of the outcome.
+  std::ignore = co_await member.backend.get_once(std::move(probe.file), probe.range);
+}
+
+void send_due_probes(Cluster& cluster, const Executor& executor, const ReadActivity& reads,
+                     bool reading) {
+  for (Member* member : cluster.fleet.members()) {
+    auto probe = member->backend.due_probe(reading);
+    if (!probe && reading) probe = member->backend.due_large_probe(reads.afford_probe);
+    if (probe) cluster.tasks.spawn(executor, send_probe(*member, std::move(*probe)));
+  }
+}
+
+Task<> keep_probing(Cluster& cluster, ReadActivity reads) {
+  const Executor executor = co_await this_executor;
+  std::uint64_t stripes_read = 0;
+  Instant reading_until;
+  while (!cluster.tasks.stopping()) {
+    const std::uint64_t stripes = reads.stripes_read();
+    if (std::exchange(stripes_read, stripes) != stripes)
+      reading_until = cluster.runtime.now() + kReadingLasts;
+    send_due_probes(cluster, executor, reads, cluster.runtime.now() < reading_until);
+    co_await cluster.tasks.pause(kProbeTick);
+  }
+}
+
+}  // namespace
+
+Task<> start_probing(Cluster& cluster, ReadActivity reads, Duration patience) {
+  const Executor executor = co_await this_executor;
+  const Instant deadline = cluster.runtime.now() + patience;
+  const auto measured = [](const Member* member) { return member->backend.measured(); };
+  while (!std::ranges::all_of(cluster.fleet.members(), measured) &&
+         cluster.runtime.now() < deadline) {
+    send_due_probes(cluster, executor, reads, false);
+    co_await cluster.runtime.sleep(kWarmUpTick);
+  }
+  cluster.tasks.spawn(executor, keep_probing(cluster, std::move(reads)));
+}
+
+}  // namespace farcache::store

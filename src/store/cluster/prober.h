@@ -1,0 +1,17 @@
+#pragma once
+
+#include "store/cluster/cluster.h"
+
+namespace farcache::store {
+
+// What probing asks of the reads. A process without reads leaves it empty.
+struct ReadActivity {
+  std::function<std::uint64_t()> stripes_read = [] { return 0; };
+  std::function<bool(std::uint64_t bytes)> afford_probe;
+};
+
+// Probes the backends until the store stops. Returns once each is measured or found down, or after
+// `patience`.
+Task<> start_probing(Cluster& cluster, ReadActivity reads, Duration patience);
+
+}  // namespace farcache::store

@@ -1,0 +1,72 @@
+#include "store/format/names.h"
+
+#include <fmt/core.h>
+
+#include "policy/read_plan.h"
+
+namespace farcache::store {
+namespace {
+
+constexpr std::size_t kShardLength = 2;
+constexpr std::size_t kIdLength = 32;
+constexpr std::size_t kIdPrefixLength = kShardLength + 1 + kIdLength + 1;
+constexpr std::string_view kDeletedSuffix = ".deleted";
+
+}  // namespace
+
+std::string chunks_prefix(const Id& deployment) {
+  return fmt::format("{}{}/chunks/", kRootPrefix, deployment.hex());
+}
+
+std::string records_prefix(const Id& deployment) {
+  return fmt::format("{}{}/records/", kRootPrefix, deployment.hex());
+}
+
+std::string id_prefix(std::string_view folder_prefix, const Id& id) {
+  const std::string hex = id.hex();
+  return fmt::format("{}{}/{}.", folder_prefix, hex.substr(0, kShardLength), hex);
+}
+
+std::optional<Id> id_in(std::string_view folder_prefix, std::string_view name) {
+  if (name.size() < folder_prefix.size() + kIdPrefixLength) return std::nullopt;
+  const auto id = Id::parse(name.substr(folder_prefix.size() + kShardLength + 1, kIdLength));
+  if (!id || !name.starts_with(id_prefix(folder_prefix, *id))) return std::nullopt;
+  return id;
+}
+
+std::string chunk_name(const Id& deployment, const ChunkName& chunk) {
+  return fmt::format("{}{:08x}.{:02x}", id_prefix(chunks_prefix(deployment), chunk.stripe.blob),
+                     chunk.stripe.stripe, chunk.index);
+}
+
+std::optional<ChunkName> parse_chunk_name(const Id& deployment, std::string_view name) {
+  const std::string folder = chunks_prefix(deployment);
+  const auto blob = id_in(folder, name);
+  if (!blob) return std::nullopt;
+  const std::string_view numbers = name.substr(folder.size() + kIdPrefixLength);
+  const auto stripe = parse_integer<std::uint32_t>(numbers.substr(0, 8), 16);
+  const auto index = parse_integer<std::uint8_t>(name.substr(name.size() - 2), 16);
+  if (!stripe || !index || *index >= policy::kMaxChunks) return std::nullopt;
+  const ChunkName chunk{{*blob, *stripe}, *index};
+  if (chunk_name(deployment, chunk) != name) return std::nullopt;
+  return chunk;
+}
+
+std::string record_name(const Id& deployment, const catalog::Record& record) {
+  return fmt::format("{}{:016x}{}", id_prefix(records_prefix(deployment), record.subject),
+                     record.sequence, record.deleted ? kDeletedSuffix : "");
+}
+
+std::optional<catalog::Record> parse_record_name(const Id& deployment, std::string_view name) {
+  const std::string folder = records_prefix(deployment);
+  const auto subject = id_in(folder, name);
+  if (!subject) return std::nullopt;
+  const auto sequence =
+      parse_integer<catalog::Sequence>(name.substr(folder.size() + kIdPrefixLength, 16), 16);
+  if (!sequence) return std::nullopt;
+  catalog::Record record{*subject, *sequence, name.ends_with(kDeletedSuffix)};
+  if (record_name(deployment, record) != name) return std::nullopt;
+  return record;
+}
+
+}  // namespace farcache::store

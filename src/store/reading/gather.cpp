@@ -1,0 +1,265 @@
+#include "store/reading/gather.h"
+
+#include <deque>
+
+#include <fmt/core.h>
+
+#include "base/log.h"
+#include "coding/reed_solomon.h"
+#include "store/cluster/chunk_files.h"
+#include "store/format/names.h"
+#include "store/reading/estimates.h"
+
+namespace farcache::store {
+namespace {
+
+using namespace std::chrono_literals;
+
+// How often a read that waits on a late chunk looks again at the budget and the backend's health.
+constexpr Duration kLateRecheck = 100ms;
+constexpr Duration kNoRetriesAfter = 8s;
+// A small range is decoded from K chunks only if its own chunk is this much slower.
+constexpr std::uint64_t kMostBytesDecodedForSpeed = 64 * kKiB;
+constexpr float kSlowerShareForDecode = 1.25F;
+constexpr float kSlowerMsForDecode = 20;
+constexpr std::size_t kMostDamageNotes = 10'000;
+
+struct Arrival {
+  int index = 0;
+  Result<Bytes> chunk;
+};
+
+// It may outlive the read that started it; its latency is still measured.
+Task<> fetch_chunk(Reading& reading, Stripe stripe, int index, ByteRange blocks, Duration delay,
+                   Mailbox<Arrival> arrivals) {
+  if (delay > Duration::zero()) co_await reading.cluster.runtime.sleep(delay);
+  Member& from = *reading.cluster.fleet.find(stripe.locations()[index]);
+  const std::string name = chunk_name(reading.cluster.deployment, {stripe.id(), index});
+  std::optional<ByteRange> range;
+  if (blocks.length < stripe.chunk_size()) range = coding::stored_range(blocks);
+  Result<Buffer> stored = co_await from.backend.get_once(name, range);
+  Result<Bytes> chunk =
+      co_await verify_chunk(reading.cluster, stripe, index, blocks, from, std::move(stored));
+  arrivals.send({index, std::move(chunk)});
+}
+
+class Gathering {
+ public:
+  Gathering(Reading& reading, GatherRequest request, Executor executor)
+      : reading_(reading),
+        stripe_(std::move(request.stripe)),
+        blocks_(request.blocks),
+        wanted_(request.wanted),
+        executor_(std::move(executor)),
+        began_(reading.cluster.runtime.now()),
+        chunks_(std::move(request.at_hand)),
+        attempts_(stripe_.width()) {
+    chunks_.resize(stripe_.width());
+    plan();
+  }
+
+  Task<Result<Gathered>> run() {
+    while (!enough()) {
+      hedge_the_late();
+      while (lacking() > 0 && !queue_.empty()) launch_next();
+      if (!possible()) break;
+      std::optional<Arrival> arrival =
+          co_await arrivals_.receive(reading_.cluster.runtime, patience());
+      if (arrival) accept(std::move(*arrival));
+    }
+    note_damage();
+    if (!enough()) co_return fail(explain_failure());
+
+    const std::vector<int> to_decode = indices_of(wanted_ & ~present_in(chunks_));
+    const bool decodes = !to_decode.empty() && stripe_.data_chunks() > 1;
+    if (!to_decode.empty()) {
+      co_await reading_.cluster.compute(decodes ? blocks_.length * stripe_.data_chunks() : 0, [&] {
+        coding::reconstruct(stripe_.data_chunks(), chunks_, to_decode);
+        return true;
+      });
+    }
+    co_return Gathered{std::move(chunks_), decodes, damaged_.any() || unplaced_};
+  }
+
+ private:
+  struct Flight {
+    int index = 0;
+    Instant late_at;
+    bool late = false;
+    bool replaced = false;  // Another was asked in its stead, though it may still come first.
+  };
+
+  void plan() {
+    const Estimates estimates(reading_, stripe_, blocks_.length, Estimates::Purpose::kFetching);
+    const policy::ReadMode mode = reading_.options.mode;
+    const policy::ChunkSet at_hand = present_in(chunks_);
+    for (const int index : policy::fetch_order(estimates.view(), mode, at_hand)) {
+      if (member_of(index) == nullptr) {
+        unplaced_ = true;
+      } else {
+        queue_.push_back(index);
+      }
+    }
+    // Among the chunks that are out, a suspect's is likelier to come than one whose backend is
+    // down.
+    std::ranges::stable_partition(queue_, [&](int index) { return !member_of(index)->down(); });
+
+    if (std::cmp_less(wanted_.count(), stripe_.data_chunks())) {
+      const int own = indices_of(wanted_).front();
+      const float own_ms = estimates.view().chunk_ms[own];
+      const float others_ms =
+          policy::read_latency_ms(estimates.view(), policy::ReadMode::kFastest, at_hand);
+      const bool decode_is_faster = mode == policy::ReadMode::kFastest &&
+                                    blocks_.length <= kMostBytesDecodedForSpeed &&
+                                    own_ms > others_ms * kSlowerShareForDecode + kSlowerMsForDecode;
+      if (own_ms != policy::kUnreachableMs && !decode_is_faster) {
+        std::erase(queue_, own);
+        launch(own);
+      }
+    }
+    const std::size_t needed = flights_.empty() ? lacking() : 1;
+    reading_.hedges.earn(needed * blocks_.length);
+  }
+
+  [[nodiscard]] Member* member_of(int index) const {
+    return reading_.cluster.fleet.find(stripe_.locations()[index]);
+  }
+
+  // Whether these chunks give the wanted ones.
+  [[nodiscard]] bool suffice(policy::ChunkSet chunks) const {
+    return (wanted_ & ~chunks).none() ||
+           std::cmp_greater_equal(chunks.count(), stripe_.data_chunks());
+  }
+  [[nodiscard]] bool enough() const { return suffice(present_in(chunks_)); }
+
+  [[nodiscard]] bool possible() const {
+    policy::ChunkSet chunks = present_in(chunks_);
+    for (const Flight& flight : flights_) chunks.set(flight.index);
+    for (const int index : queue_) chunks.set(index);
+    return suffice(chunks);
+  }
+
+  // How many more chunks to ask for, not counting on those that were replaced.
+  [[nodiscard]] std::size_t lacking() const {
+    policy::ChunkSet expected = present_in(chunks_);
+    for (const Flight& flight : flights_) expected[flight.index] = !flight.replaced;
+    return suffice(expected) ? 0 : stripe_.data_chunks() - expected.count();
+  }
+
+  void launch_next() {
+    launch(queue_.front());
+    queue_.pop_front();
+  }
+
+  void launch(int index) {
+    const int attempt = attempts_[index]++;
+    const Duration delay =
+        attempt == 0 ? Duration::zero()
+                     : backend::MonitoredBackend::backoff(reading_.cluster.runtime, attempt);
+    const Duration usual = from_ms(member_of(index)->backend.latency().late_ms(blocks_.length));
+    flights_.push_back({index, reading_.cluster.runtime.now() + delay + usual});
+    reading_.cluster.tasks.spawn(executor_,
+                                 fetch_chunk(reading_, stripe_, index, blocks_, delay, arrivals_));
+  }
+
+  [[nodiscard]] Duration patience() const {
+    const Instant now = reading_.cluster.runtime.now();
+    Instant next = Instant::max();
+    for (const Flight& flight : flights_) {
+      next = std::min(next, flight.late ? now + kLateRecheck : flight.late_at);
+    }
+    return next - now;
+  }
+
+  void hedge_the_late() {
+    const Instant now = reading_.cluster.runtime.now();
+    for (Flight& flight : flights_) {
+      if (flight.replaced || now < flight.late_at) continue;
+      Member& member = *member_of(flight.index);
+      if (!std::exchange(flight.late, true)) member.backend.suspect();
+      if (queue_.empty()) continue;
+      const std::size_t lacked = lacking();
+      flight.replaced = true;
+      // Going around a backend that is down is no hedge: it will send no bytes.
+      if (!member.down()) flight.replaced = pay_for_hedge((lacking() - lacked) * blocks_.length);
+    }
+  }
+
+  bool pay_for_hedge(std::uint64_t bytes) {
+    if (bytes == 0 || !reading_.hedges.spend_on_hedge(bytes)) return false;
+    reading_.count_reads([&](ReadCounters& counters) {
+      ++counters.hedges;
+      counters.hedged_bytes += bytes;
+    });
+    return true;
+  }
+
+  void accept(Arrival arrival) {
+    const int index = arrival.index;
+    std::erase_if(flights_, [&](const Flight& flight) { return flight.index == index; });
+    if (arrival.chunk) {
+      chunks_[index] = std::move(*arrival.chunk);
+      return;
+    }
+    const Error& error = arrival.chunk.error();
+    if (!cause_ || error.code == Code::kUnsupported) cause_ = error;
+    if (error.code == Code::kNotFound || error.code == Code::kCorrupt) {
+      damaged_.set(index);
+    } else if (error.code == Code::kUnavailable && !reading_.cluster.tasks.stopping() &&
+               attempts_[index] < backend::MonitoredBackend::kAttempts &&
+               reading_.cluster.runtime.now() - began_ < kNoRetriesAfter) {
+      queue_.push_back(index);
+    }
+  }
+
+  void note_damage() {
+    if (damaged_.none()) return;
+    reading_.count_reads([&](ReadCounters& counters) { counters.bad_chunks += damaged_.count(); });
+    const catalog::Repair repair{stripe_.id(),
+                                 stripe_.blob->parity_chunks - static_cast<int>(damaged_.count()),
+                                 damaged_.to_ullong()};
+    const bool is_news = reading_.damage_seen.with([&](auto& notes) {
+      return notes.size() < kMostDamageNotes && notes.try_emplace(repair.stripe, repair).second;
+    });
+    if (is_news) {
+      log::warn("a read met a missing or corrupt chunk", {{"blob", stripe_.blob->id.hex()},
+                                                          {"stripe", stripe_.number},
+                                                          {"cause", cause_->message}});
+    }
+  }
+
+  [[nodiscard]] Error explain_failure() const {
+    Code code = Code::kUnavailable;
+    if (std::cmp_greater(damaged_.count(), stripe_.blob->parity_chunks)) code = Code::kCorrupt;
+    if (cause_ && cause_->code == Code::kUnsupported) code = Code::kUnsupported;
+    return {code,
+            fmt::format("fewer than {} of a stripe's {} chunks can be read; {}",
+                        stripe_.data_chunks(), stripe_.width(),
+                        cause_ ? cause_->message : "the others are on no configured backend")};
+  }
+
+  Reading& reading_;
+  const Stripe stripe_;
+  const ByteRange blocks_;
+  const policy::ChunkSet wanted_;
+  const Executor executor_;
+  const Instant began_;
+  std::vector<Bytes> chunks_;
+  std::vector<int> attempts_;
+  std::deque<int> queue_;  // Not yet asked for, best first; then retries.
+  std::vector<Flight> flights_;
+  Mailbox<Arrival> arrivals_;
+  policy::ChunkSet damaged_;
+  bool unplaced_ = false;
+  std::optional<Error> cause_;
+};
+
+}  // namespace
+
+Task<Result<Gathered>> gather(Reading& reading, GatherRequest request) {
+  const Executor executor = co_await this_executor;
+  Gathering gathering(reading, std::move(request), executor);
+  co_return co_await gathering.run();
+}
+
+}  // namespace farcache::store

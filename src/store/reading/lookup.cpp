@@ -1,0 +1,96 @@
+#include "store/reading/lookup.h"
+
+#include "store/reading/object_reader.h"
+
+namespace farcache::store {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr Duration kLocalFeedInterval = 50ms;
+constexpr Duration kIdleFeedInterval = 1min;
+constexpr Duration kShortestFeedInterval = 5ms;
+
+// Ask this before looking at a copy: the feed drops copies first and moves its marks second.
+bool copies_are_fresh(Reading& reading, Instant now, Freshness freshness) {
+  const Instant polled = reading.feed_time;
+  if (polled == Instant::min()) return false;
+  const CatalogOptions& options = reading.cluster.consistency;
+  return reading.cluster.catalog->feed().unchanged_since(reading.feed_position) ||
+         (freshness == Freshness::kAsConfigured && options.consistency == Consistency::kBounded &&
+          now - polled < options.max_staleness);
+}
+
+catalog::ChangeFeed::Position apply_changes(Reading& reading,
+                                            const catalog::ChangeFeed::Changes& changes,
+                                            Instant polled) {
+  if (changes.reset) reading.known.drop_all();
+  for (const auto& [bucket, key] : changes.keys) reading.known.drop(ObjectName(bucket, key));
+  reading.feed_position = changes.next;
+  reading.feed_time = polled;
+  return changes.next;
+}
+
+std::unique_ptr<WindowedReader> reader_for(Reading& reading, const OpenObject& open,
+                                           const RangeChooser& choose) {
+  const std::optional<ByteRange> range = choose ? choose(*open.object) : std::nullopt;
+  if (!range) return nullptr;
+  return std::make_unique<WindowedReader>(reading, open.object, *range, open.pin);
+}
+
+}  // namespace
+
+Task<Result<OpenObject>> look_up(Reading& reading, std::string bucket, std::string key,
+                                 RangeChooser choose, Freshness freshness) {
+  const ObjectName name(bucket, key);
+  const Instant now = reading.cluster.runtime.now();
+  OpenObject open{.pin = reading.cluster.requests.pin()};
+  const bool fresh = copies_are_fresh(reading, now, freshness);
+  KnownObjects::Copy copy = reading.known.find(name);
+  open.object = std::move(copy.object);
+  std::unique_ptr<WindowedReader> reader =
+      open.object ? reader_for(reading, open, choose) : nullptr;
+
+  if (!open.object || !fresh || !copy.current) {
+    if (reader) reader->start_early(co_await this_executor);
+    Result<catalog::Object> found = co_await reading.cluster.ask(
+        [&] { return reading.cluster.catalog->objects().find(bucket, key); });
+    if (!found) {
+      if (open.object && !found.is(Code::kUnavailable)) reading.known.drop(name);
+      co_return fail(std::move(found.error()));
+    }
+    const bool same_version = open.object && open.object->sequence == found->sequence;
+    open.object = std::make_shared<const catalog::Object>(std::move(*found));
+    reading.known.keep(name, open.object, copy.generation);
+    if (!same_version) reader = reader_for(reading, open, choose);
+  }
+  if (reader) reading.hot.count(name, open.object, now);
+  open.reader = std::move(reader);
+  co_return open;
+}
+
+Task<> follow_changes(Reading& reading) {
+  catalog::ChangeFeed& feed = reading.cluster.catalog->feed();
+  const CatalogOptions& options = reading.cluster.consistency;
+  std::optional<catalog::ChangeFeed::Position> position;
+  bool local = false;
+  Duration interval = kLocalFeedInterval;
+  while (!reading.cluster.tasks.stopping()) {
+    const Instant began = reading.cluster.runtime.now();
+    if (position && feed.unchanged_since(*position)) {
+      local = true;
+      reading.feed_time = began;
+    } else {
+      const auto changes = co_await reading.cluster.ask([&] { return feed.poll(position); });
+      if (changes) position = apply_changes(reading, *changes, began);
+    }
+    // Strict reads of a remote catalog gain nothing from the feed, so it is left ever longer.
+    interval = local ? kLocalFeedInterval : std::min(2 * interval, kIdleFeedInterval);
+    if (options.consistency == Consistency::kBounded) {
+      interval = std::max(std::min(interval, options.max_staleness / 4), kShortestFeedInterval);
+    }
+    co_await reading.cluster.tasks.pause(interval);
+  }
+}
+
+}  // namespace farcache::store

@@ -1,0 +1,180 @@
+#include "store/reading/object_reader.h"
+
+#include "store/reading/estimates.h"
+
+namespace farcache::store {
+namespace {
+
+constexpr std::size_t kLeastWindowStripes = 4;
+// With tiny stripes, the requests in flight run out before the bytes do.
+constexpr std::size_t kMostWindowStripes = 128;
+// The report's counts stop here, so that a huge object's first byte is not held up.
+constexpr std::size_t kMostStripesSurveyed = 1024;
+
+}  // namespace
+
+WindowedReader::Cursor::Cursor(std::shared_ptr<const catalog::Object> object, ByteRange range)
+    : object_(std::move(object)), left_(range.end()) {
+  advance(range.offset);
+}
+
+StripeRange WindowedReader::Cursor::current() const {
+  const catalog::Blob& blob = object_->parts[part_].blob;
+  const bool refreshed = refreshed_ && refreshed_->id == blob.id;
+  Stripe stripe{refreshed ? refreshed_ : std::shared_ptr<const catalog::Blob>(object_, &blob),
+                static_cast<std::uint32_t>(offset_ / blob.full_stripe_size())};
+  const std::uint64_t start = offset_ % blob.full_stripe_size();
+  const std::uint64_t length = std::min(left_, stripe.size() - start);
+  return {std::move(stripe), {start, length}};
+}
+
+void WindowedReader::Cursor::advance(std::uint64_t bytes) {
+  left_ -= bytes;
+  offset_ += bytes;
+  while (left_ > 0 && offset_ >= object_->parts.at(part_).blob.size) {
+    offset_ -= object_->parts[part_++].blob.size;
+  }
+}
+
+WindowedReader::WindowedReader(Reading& reading, std::shared_ptr<const catalog::Object> object,
+                               ByteRange range, std::shared_ptr<void> pin)
+    : reading_(reading),
+      object_(std::move(object)),
+      pin_(std::move(pin)),
+      cursor_(object_, range) {}
+
+// Maintenance moves chunks without telling frontends, so damage may only mean stale locations.
+Task<WindowedReader::Fetched> WindowedReader::fetch(Reading& reading, StripeRange wanted,
+                                                    MemoryBudget::Lease lease) {
+  Fetched fetched{.lease = std::move(lease)};
+  fetched.read = co_await read_stripe(reading, wanted);
+  for (int tries = 0; !fetched.read && tries < 2; ++tries) {
+    auto stored = co_await reading.cluster.ask(
+        [&] { return reading.cluster.catalog->blobs().find(wanted.stripe.blob->id); });
+    if (!stored) break;
+    // The first failure may be that of a shared fetch which began with older locations.
+    const bool moved = stored->blob.locations != wanted.stripe.blob->locations;
+    if (!moved && !fetched.read.is(Code::kCorrupt)) break;
+    fetched.moved_blob = std::make_shared<const catalog::Blob>(std::move(stored->blob));
+    wanted.stripe.blob = fetched.moved_blob;
+    fetched.read = co_await read_stripe(reading, wanted);
+  }
+  co_return fetched;
+}
+
+void WindowedReader::widen_if_hot(StripeRange& wanted) {
+  if (wanted.whole || !reading_.range_heat.is_worth_reading_whole(wanted.stripe)) return;
+  wanted.whole = reading_.cache.usage().capacity_bytes >= wanted.stripe.size();
+}
+
+void WindowedReader::launch(const Executor& executor, const StripeRange& wanted,
+                            MemoryBudget::Lease lease) {
+  window_.push_back(
+      reading_.cluster.tasks.start(executor, fetch(reading_, wanted, std::move(lease))));
+  cursor_.advance(wanted.range.length);
+}
+
+// Twice what was delivered in the last round trip keeps a long path full, and no more: the window
+// doubles while it is the limit, and shrinks for a slow client or a slow link.
+std::size_t WindowedReader::window_stripes(const Stripe& stripe) {
+  const Estimates estimates(reading_, stripe, 0, Estimates::Purpose::kCaching);
+  const float round_trip_ms =
+      policy::latency_curve(estimates.view(), reading_.options.mode).front();
+  const Instant since = reading_.cluster.runtime.now() - from_ms(1.5 * round_trip_ms);
+  while (!recent_deliveries_.empty() && recent_deliveries_.front() < since)
+    recent_deliveries_.pop_front();
+  // The stripe that the caller holds counts against the limit too.
+  const std::uint64_t affordable = reading_.options.read_ahead / stripe.blob->full_stripe_size();
+  return std::min({kLeastWindowStripes + 2 * recent_deliveries_.size(), kMostWindowStripes,
+                   std::max<std::uint64_t>(affordable, 1) - 1});
+}
+
+void WindowedReader::fill_window(const Executor& executor) {
+  if (cursor_.done()) return;
+  const std::size_t stripes = window_stripes(cursor_.current().stripe);
+  while (!cursor_.done() && window_.size() < stripes) {
+    StripeRange wanted = cursor_.current();
+    const auto cached = reading_.cache.find(wanted.stripe.cache_key());
+    if (window_.empty() && cached && cached->whole_in_memory()) return;
+    widen_if_hot(wanted);
+    std::optional<MemoryBudget::Lease> lease =
+        reading_.memory.try_acquire_spare(wanted.memory_needed());
+    if (!lease) return;
+    launch(executor, wanted, std::move(*lease));
+  }
+}
+
+void WindowedReader::start_early(const Executor& executor) {
+  survey_cache();
+  fill_window(executor);
+}
+
+// Counts the first stripe's chunks, and what the cache has of the others.
+void WindowedReader::survey_cache() {
+  if (report_.chunks > 0) return;
+  Cursor ahead = cursor_;
+  for (std::size_t count = 0; !ahead.done() && count < kMostStripesSurveyed; ++count) {
+    const StripeRange wanted = ahead.current();
+    const policy::ChunkSet touched = wanted.chunks();
+    report_.chunks += touched.count();
+    if (count == 0) {
+      first_chunks_ = touched;
+    } else if (const auto cached = reading_.cache.find(wanted.stripe.cache_key())) {
+      report_.cached_chunks +=
+          std::ranges::count_if(cached->held, [&](int i) { return touched[i]; });
+    }
+    ahead.advance(wanted.range.length);
+  }
+}
+
+std::vector<Bytes> WindowedReader::hand_over(StripeRead read) {
+  if (first_chunks_.any()) {
+    report_.cached_chunks += (read.from_cache & std::exchange(first_chunks_, {})).count();
+    report_.decoded = read.decoded;
+  }
+  return std::move(read.bytes);
+}
+
+Task<Result<std::vector<Bytes>>> WindowedReader::next() {
+  survey_cache();
+  const Executor executor = co_await this_executor;
+  if (window_.empty()) {
+    if (cursor_.done()) {
+      lease_ = {};
+      co_return std::vector<Bytes>();
+    }
+    StripeRange wanted = cursor_.current();
+    if (std::optional<StripeRead> hit = read_from_memory(reading_, wanted)) {
+      lease_ = {};
+      cursor_.advance(wanted.range.length);
+      fill_window(executor);
+      co_return hand_over(std::move(*hit));
+    }
+    widen_if_hot(wanted);
+    // A read that is under way keeps its memory, so that it is not cut off by newer requests.
+    if (!lease_.covers(wanted.memory_needed())) {
+      lease_ = {};
+      FC_CO_ASSIGN(lease_, co_await reading_.memory.acquire(wanted.memory_needed()));
+    }
+    launch(executor, wanted, std::move(lease_));
+  }
+  lease_ = {};
+  const Future<Fetched> first = std::move(window_.front());
+  window_.pop_front();
+  fill_window(executor);
+  Fetched fetched = co_await first.take();
+
+  lease_ = std::move(fetched.lease);
+  if (fetched.moved_blob) cursor_.refresh(fetched.moved_blob);
+  if (!fetched.read || fetched.moved_blob || fetched.read->met_damage) {
+    reading_.known.drop(ObjectName(object_->bucket, object_->key));
+  }
+  if (!fetched.read) {
+    reading_.count_reads([](ReadCounters& counters) { ++counters.failures; });
+    co_return fail(fetched.read.error());
+  }
+  if (!cursor_.done()) recent_deliveries_.push_back(reading_.cluster.runtime.now());
+  co_return hand_over(std::move(*fetched.read));
+}
+
+}  // namespace farcache::store

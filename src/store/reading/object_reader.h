@@ -1,0 +1,66 @@
+#pragma once
+
+#include <list>
+
+#include "store/reading/stripe_read.h"
+#include "store/streams.h"
+
+namespace farcache::store {
+
+// Reads a range of an object stripe by stripe, with a window of stripes fetched ahead.
+class WindowedReader final : public ObjectReader {
+ public:
+  WindowedReader(Reading& reading, std::shared_ptr<const catalog::Object> object, ByteRange range,
+                 std::shared_ptr<void> pin);
+
+  // Begins to fetch without waiting, if memory is spare.
+  void start_early(const Executor& executor);
+
+  Task<Result<std::vector<Bytes>>> next() override;
+  [[nodiscard]] ReadReport report() const override { return report_; }
+
+ private:
+  // Walks the stripes of a range.
+  class Cursor {
+   public:
+    Cursor(std::shared_ptr<const catalog::Object> object, ByteRange range);
+    [[nodiscard]] bool done() const { return left_ == 0; }
+    [[nodiscard]] StripeRange current() const;
+    void advance(std::uint64_t bytes);
+    // Uses these locations for the rest of that blob.
+    void refresh(std::shared_ptr<const catalog::Blob> blob) { refreshed_ = std::move(blob); }
+
+   private:
+    std::shared_ptr<const catalog::Object> object_;
+    std::shared_ptr<const catalog::Blob> refreshed_;
+    std::size_t part_ = 0;
+    std::uint64_t offset_ = 0;  // Within the part.
+    std::uint64_t left_ = 0;
+  };
+
+  struct Fetched {
+    Result<StripeRead> read;
+    std::shared_ptr<const catalog::Blob> moved_blob;
+    MemoryBudget::Lease lease;
+  };
+  static Task<Fetched> fetch(Reading& reading, StripeRange wanted, MemoryBudget::Lease lease);
+
+  void widen_if_hot(StripeRange& wanted);
+  void launch(const Executor& executor, const StripeRange& wanted, MemoryBudget::Lease lease);
+  void fill_window(const Executor& executor);
+  [[nodiscard]] std::size_t window_stripes(const Stripe& stripe);
+  void survey_cache();
+  std::vector<Bytes> hand_over(StripeRead read);
+
+  Reading& reading_;
+  const std::shared_ptr<const catalog::Object> object_;
+  const std::shared_ptr<void> pin_;
+  Cursor cursor_;
+  std::list<Future<Fetched>> window_;
+  std::list<Instant> recent_deliveries_;
+  MemoryBudget::Lease lease_;  // For the bytes that the caller has now.
+  ReadReport report_;
+  policy::ChunkSet first_chunks_;  // Of the first stripe, until that has been read.
+};
+
+}  // namespace farcache::store

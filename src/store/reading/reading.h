@@ -1,0 +1,58 @@
+#pragma once
+
+#include <atomic>
+#include <map>
+
+#include "base/guarded.h"
+#include "cache/chunk_cache.h"
+#include "store/cluster/cluster.h"
+#include "store/memory_budget.h"
+#include "store/reading/hedge_budget.h"
+#include "store/reading/hot_objects.h"
+#include "store/reading/known_objects.h"
+#include "store/reading/range_heat.h"
+#include "store/status.h"
+
+namespace farcache::store {
+
+struct StripeData;
+
+// What the reads of one store share. Each member is thread-safe.
+struct Reading {
+  Reading(Cluster& shared, MemoryBudget& budget, const StoreOptions& settings,
+          std::unique_ptr<cache::RemoteCache> remote_cache)
+      : cluster(shared),
+        memory(budget),
+        options(settings.read),
+        cache_policy(settings.cache.policy),
+        cache(cluster.runtime, cache_policy, settings.cache.size, std::move(remote_cache)) {}
+
+  template <typename Update>
+  void count_reads(Update update) {
+    read_counters[thread_number() % read_counters.size()].with(update);
+  }
+  [[nodiscard]] ReadCounters total_reads();
+
+  // Passes the damage that reads have met on to the repair queue.
+  Task<Result<>> report_damage();
+
+  Cluster& cluster;
+  MemoryBudget& memory;
+  const ReadOptions options;
+  const std::string cache_policy;
+  cache::ChunkCache cache;
+  HedgeBudget hedges{options.hedge_budget};
+
+  KnownObjects known;
+  // The change feed has been applied to `known` up to this position, which it had at this time.
+  std::atomic<catalog::ChangeFeed::Position> feed_position = 0;
+  std::atomic<Instant> feed_time = Instant::min();
+  Guarded<std::map<catalog::StripeId, Future<Result<std::shared_ptr<const StripeData>>>>> fetches;
+  Guarded<std::map<catalog::StripeId, catalog::Repair>> damage_seen;
+
+  RangeHeat range_heat;
+  HotObjects hot;
+  std::array<Guarded<ReadCounters>, 16> read_counters;  // One for each thread.
+};
+
+}  // namespace farcache::store

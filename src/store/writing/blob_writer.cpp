@@ -1,0 +1,184 @@
+#include "store/writing/blob_writer.h"
+
+#include <deque>
+
+#include <fmt/core.h>
+
+#include "coding/chunk.h"
+#include "store/format/names.h"
+#include "store/writing/scatter.h"
+
+namespace farcache::store {
+namespace {
+
+constexpr std::size_t kWriteWindowStripes = 4;
+
+struct WrittenStripe {
+  Result<Locations> locations;
+  MemoryBudget::Lease lease;
+};
+
+Task<WrittenStripe> write_stripe(Writing& writing, coding::StripeIdentity identity,
+                                 std::vector<Bytes> pieces, MemoryBudget::Lease lease) {
+  std::vector<Bytes> chunks = co_await writing.cluster.compute(
+      identity.size, [&] { return coding::encode_stripe(identity, pieces); });
+  pieces.clear();
+
+  const int k = identity.data_chunks;
+  const int r = identity.parity_chunks;
+  // One seed keeps a blob's stripes together, so a read does not wait for the worst of many draws.
+  const std::uint64_t seed = identity.blob.leading_bits();
+  const int least = k + required_spares(writing.cluster.coding);
+  ScatterRequest request{.locations = writing.cluster.placement.for_stripe(k, r, seed),
+                         .zone_limit = writing.cluster.fleet.zone_limit(k, r),
+                         .least = least,
+                         .seed = seed};
+  for (int index = 0; index < k + r; ++index) {
+    request.files.emplace_back(
+        File{chunk_name(identity.deployment, {{identity.blob, identity.stripe}, index}),
+             std::move(chunks[index])});
+  }
+  Scattered scattered = co_await scatter(writing.cluster, std::move(request));
+
+  WrittenStripe written{.lease = std::move(lease)};
+  if (scattered.stored() < least) {
+    written.locations =
+        fail(Code::kUnavailable,
+             fmt::format("only {} of the {} chunks that a write needs were stored; {}",
+                         scattered.stored(), least, scattered.cause));
+  } else {
+    written.locations = std::move(scattered.locations);
+  }
+  co_return written;
+}
+
+class StripingWriter final : public BlobWriter {
+ public:
+  StripingWriter(Writing& writing, std::optional<std::uint64_t> expected_size)
+      : writing_(writing),
+        coding_(writing.cluster.coding),
+        request_pin_(writing.cluster.requests.pin()),
+        upload_pin_(writing.cluster.uploads.pin()),
+        expected_size_(expected_size) {
+    const auto born_us =
+        static_cast<std::uint64_t>(to_unix_us(writing.cluster.runtime.wall_time()));
+    blob().id = Id::of(writing.cluster.runtime.random(), born_us);
+    blob().data_chunks = coding_.data;
+    blob().parity_chunks = coding_.parity;
+    blob().chunk_size = static_cast<std::uint32_t>(coding_.chunk_size);
+  }
+
+  Task<Result<>> append(Bytes bytes) override {
+    if (bytes.empty()) co_return ok();
+    blob().size += bytes.size();
+    unsent_bytes_ += bytes.size();
+    unsent_.push_back(std::move(bytes));
+    while (blob().size > coding_.small_object && unsent_bytes_ >= blob().full_stripe_size()) {
+      FC_CO_TRY(co_await send_stripe(blob().full_stripe_size()));
+    }
+    // Until then a client that stalls holds none of the shared memory.
+    if (unsent_bytes_ > MemoryBudget::kFreeBytes) FC_CO_TRY(co_await make_room());
+    co_return ok();
+  }
+
+  Task<Result<StagedBlob>> finish() override {
+    if (blob().size > 0 && blob().size <= coding_.small_object) {
+      blob().data_chunks = 1;
+      blob().chunk_size = static_cast<std::uint32_t>(blob().size);
+    }
+    expected_size_ = blob().size;
+    if (unsent_bytes_ > 0) FC_CO_TRY(co_await send_stripe(unsent_bytes_));
+    while (!window_.empty()) FC_CO_TRY(co_await retire_oldest());
+    lease_ = {};
+    writing_.degraded_writes += staged_.degraded.size();
+    co_return std::move(staged_);
+  }
+
+ private:
+  catalog::Blob& blob() { return staged_.blob; }
+
+  // The coded size of the stripe that is being filled.
+  std::uint64_t memory_needed() {
+    std::uint64_t size = blob().full_stripe_size();
+    if (expected_size_ && *expected_size_ >= blob().size) {
+      size = std::min(size, *expected_size_ - blob().size + unsent_bytes_);
+    }
+    return size * blob().width() / blob().data_chunks;
+  }
+
+  // Gets a place in the window and a lease for that stripe. When memory is short, it reuses its
+  // own.
+  Task<Result<>> make_room() {
+    while (window_.size() >= kWriteWindowStripes) FC_CO_TRY(co_await retire_oldest());
+    const std::uint64_t bytes = memory_needed();
+    while (!lease_.covers(bytes)) {
+      lease_ = {};
+      if (window_.empty()) {
+        FC_CO_ASSIGN(lease_, co_await writing_.memory.acquire(bytes));
+      } else if (auto spare = writing_.memory.try_acquire_spare(bytes)) {
+        lease_ = std::move(*spare);
+      } else {
+        FC_CO_TRY(co_await retire_oldest());
+      }
+    }
+    co_return ok();
+  }
+
+  std::vector<Bytes> take_unsent(std::uint64_t size) {
+    std::vector<Bytes> pieces;
+    for (unsent_bytes_ -= size; size > 0; size -= pieces.back().size()) {
+      pieces.push_back(unsent_.front().slice(0, size));
+      unsent_.front() = unsent_.front().slice(pieces.back().size());
+      if (unsent_.front().empty()) unsent_.pop_front();
+    }
+    return pieces;
+  }
+
+  Task<Result<>> send_stripe(std::uint64_t size) {
+    FC_CO_TRY(co_await make_room());
+    const Executor executor = co_await this_executor;
+    const coding::StripeIdentity identity{
+        writing_.cluster.deployment, blob().id, stripes_sent_++, blob().data_chunks,
+        blob().parity_chunks,        size};
+    window_.push_back(writing_.cluster.tasks.start(
+        executor, write_stripe(writing_, identity, take_unsent(size), std::exchange(lease_, {}))));
+    co_return ok();
+  }
+
+  Task<Result<>> retire_oldest() {
+    const Future<WrittenStripe> oldest = window_.front();
+    window_.pop_front();
+    WrittenStripe written = co_await oldest.take();
+    FC_CO_ASSIGN(const Locations locations, std::move(written.locations));
+    if (lease_.empty()) lease_ = std::move(written.lease);
+
+    if (!writing_.cluster.fleet.well_spread(locations, blob().data_chunks)) {
+      const auto number = static_cast<std::uint32_t>(blob().locations.size() / locations.size());
+      const auto missing = static_cast<int>(std::ranges::count(locations, kNowhere));
+      staged_.degraded.push_back({{blob().id, number}, blob().parity_chunks - missing});
+    }
+    blob().locations.insert(blob().locations.end(), locations.begin(), locations.end());
+    co_return ok();
+  }
+
+  Writing& writing_;
+  const CodingOptions& coding_;
+  const std::shared_ptr<void> request_pin_;
+  const std::shared_ptr<void> upload_pin_;
+  std::optional<std::uint64_t> expected_size_;
+  StagedBlob staged_;
+  std::deque<Bytes> unsent_;
+  std::uint64_t unsent_bytes_ = 0;
+  std::uint32_t stripes_sent_ = 0;
+  MemoryBudget::Lease lease_;
+  std::deque<Future<WrittenStripe>> window_;
+};
+
+}  // namespace
+
+std::unique_ptr<BlobWriter> make_blob_writer(Writing& writing,
+                                             std::optional<std::uint64_t> expected_size) {
+  return std::make_unique<StripingWriter>(writing, expected_size);
+}
+
+}  // namespace farcache::store

@@ -1,0 +1,12 @@
+#pragma once
+
+#include "store/streams.h"
+#include "store/writing/writing.h"
+
+namespace farcache::store {
+
+// Cuts what is appended into stripes, and codes and stores a few of them at a time.
+std::unique_ptr<BlobWriter> make_blob_writer(Writing& writing,
+                                             std::optional<std::uint64_t> expected_size);
+
+}  // namespace farcache::store
