@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(farcache VERSION 0.1.0 LANGUAGES CXX
+project(farcache VERSION 0.2.0 LANGUAGES CXX
   DESCRIPTION "S3 gateway that erasure-codes objects across regions")
 
 option(FARCACHE_TESTS "Build the tests and benchmarks" OFF)

@@ -32,7 +32,7 @@ install(DIRECTORY src/policy DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/farcache
   FILES_MATCHING PATTERN *.h)
 install(EXPORT farcache NAMESPACE farcache:: FILE farcache-targets.cmake
   DESTINATION ${package_folder})
-write_basic_package_version_file(farcache-config-version.cmake COMPATIBILITY SameMinorVersion)
+write_basic_package_version_file(farcache-config-version.cmake COMPATIBILITY SameMajorVersion)
 install(FILES cmake/farcache-config.cmake ${PROJECT_BINARY_DIR}/farcache-config-version.cmake
   DESTINATION ${package_folder})
 

@@ -31,6 +31,13 @@ groups:
         annotations:
           summary: "Only {{ $value }} backends take chunks, which is too few for a write."
 
+      - alert: FarcacheReadOnly
+        expr: farcache_accepts_changes == 0 and farcache_catalog_up == 1
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} refuses changes. farcache status says why."
+
       - alert: FarcacheServerErrors
         expr: >-
           sum by (instance) (rate(farcache_requests_total{status=~"5..", status!="501"}[5m]))
@@ -46,6 +53,13 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "Backend {{ $labels.backend }} is down. farcache doctor says why."
+
+      - alert: FarcacheNeedsOperator
+        expr: farcache_troubles > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "A backend or gc waits for an operator. farcache status has the remedy."
 
       - alert: FarcacheRepairBehind
         expr: farcache_degraded_stripes > 0

@@ -1,4 +1,4 @@
-"""Checks that each folder of src/ includes only itself and the folders before it."""
+"""Checks that each folder of src/, and each room of the store, includes only those before it."""
 
 import re
 import sys
@@ -7,6 +7,17 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 # It is installed as a library of its own.
 STANDS_ALONE = {"policy"}
+# What each room of src/store may include, besides itself and the headers that all share.
+ROOMS = {
+    "format": set[str](),
+    "cluster": {"format"},
+    "removal": {"format", "cluster"},
+    "reading": {"format", "cluster"},
+    "writing": {"format", "cluster", "removal"},
+    "maintenance": {"format", "cluster", "removal", "writing"},
+}
+SHARED_IN_STORE = {"memory_budget.h", "options.h", "status.h", "streams.h"}
+REMOVER = Path("store/removal/remover.cpp")
 
 
 def folder_order() -> list[str]:
@@ -26,7 +37,22 @@ def violations(source_root: Path, order: list[str]) -> list[str]:
     return found
 
 
+def store_violations(source_root: Path) -> list[str]:
+    found = []
+    for path in sorted((source_root / "store").rglob("*.[hc]*")):
+        name, text = path.relative_to(source_root), path.read_text()
+        if name != REMOVER and re.search(r"backend(\.|->)remove\(", text):
+            found.append(f"{name}: only {REMOVER} may remove a file from a backend")
+        if len(name.parts) < 3:
+            continue
+        allowed = {name.parts[1], *ROOMS[name.parts[1]], *SHARED_IN_STORE}
+        for included in re.findall(r'^#include "store/([^"]+)"', text, re.MULTILINE):
+            if included.split("/")[0] not in allowed:
+                found.append(f"{name}: may not include store/{included}")
+    return found
+
+
 if __name__ == "__main__":
-    problems = violations(ROOT / "src", folder_order())
+    problems = violations(ROOT / "src", folder_order()) + store_violations(ROOT / "src")
     print("\n".join(problems) or "includes between folders: ok")
     sys.exit(1 if problems else 0)

@@ -13,7 +13,7 @@ TEST_PACKAGES=(
   libgtest-dev libgmock-dev librapidcheck-dev libbenchmark-dev
   python3-pytest python3-pytest-timeout python3-pytest-xdist
   python3-boto3 python3-requests python3-psutil
-  awscli rclone s3cmd restic curl openssl zstd git
+  awscli rclone s3cmd restic curl openssl zstd git faketime
   radosgw ceph-mon ceph-osd postgresql memcached chromium prometheus dpkg-dev file groff-base
 )
 LINT_PACKAGES=(clang-format-19 clang-tidy-19 shellcheck flake8 mypy python3-typeshed)

@@ -131,6 +131,8 @@ void expose_backend(Exposition& out, const Snapshot& snapshot,
   const Labels labels{{"backend", backend.name}, {"zone", backend.zone}};
   out.gauge("farcache_backend_up", "0 while the backend is sidelined.",
             backend.health != store::Health::kDown, labels);
+  out.gauge("farcache_backend_mistaken", "1 while the place is not the backend that it should be.",
+            store::is_mistaken(backend.identity), labels);
   out.gauge("farcache_backend_draining", "1 once the backend takes no new chunks.",
             backend.draining, labels);
   out.gauge("farcache_backend_round_trip_seconds", "Estimated time of a small request.",
@@ -150,9 +152,23 @@ void expose_backend(Exposition& out, const Snapshot& snapshot,
   }
 }
 
+void expose_stored(Exposition& out, const store::Census& census) {
+  out.gauge("farcache_stored_objects", "Objects in the catalog.", census.stored.objects);
+  out.gauge("farcache_stored_bytes", "Their size, before coding.", census.stored.bytes);
+  for (const auto& [zone, surviving] : census.surviving) {
+    out.gauge("farcache_surviving_objects", "Objects that could be read without this zone.",
+              surviving.objects, {{"zone", zone}});
+  }
+}
+
 void expose_durability(Exposition& out, const Snapshot& snapshot) {
   out.gauge("farcache_catalog_up", "1 while the catalog answers.",
             snapshot.store.catalog_reachable);
+  out.gauge("farcache_accepts_changes", "0 while the catalog does not own the backends.",
+            snapshot.store.accepts_changes());
+  out.gauge("farcache_troubles", "Problems that wait for an operator.",
+            snapshot.store.troubles.size());
+  if (snapshot.census) expose_stored(out, *snapshot.census);
   out.gauge("farcache_write_quorum", "The fewest chunks with which a write is acknowledged.",
             snapshot.profile.write_quorum);
   if (snapshot.degraded) {

@@ -5,6 +5,7 @@ namespace {
 
 constexpr Duration kSampleInterval = std::chrono::seconds(1);
 constexpr Duration kCatalogPatience = std::chrono::seconds(1);
+constexpr Duration kCensusPatience = std::chrono::milliseconds(200);
 constexpr Duration kCatalogPoll = std::chrono::milliseconds(5);
 constexpr std::size_t kHotObjects = 10;
 
@@ -58,6 +59,7 @@ Task<Snapshot> Monitor::snapshot() {
   while (!count.ready() && runtime_.now() < deadline) co_await runtime_.sleep(kCatalogPoll);
 
   Snapshot snapshot{.profile = profile_, .started = started_};
+  snapshot.census = co_await store_.census(std::min(kCensusPatience, deadline - runtime_.now()));
   if (count.ready() && count.value()) snapshot.degraded = *count.value();
   snapshot.operations = requests_.totals();
   snapshot.lost_access_log_lines = access_log_.lost_lines();

@@ -2,6 +2,7 @@
 
 #include <map>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -18,6 +19,7 @@ struct Profile {
   int data_chunks = 0;
   int parity_chunks = 0;
   int write_quorum = 0;
+  std::set<std::string> expendable_zones;           // New writes survive the loss of each.
   std::map<std::string, double> egress_usd_per_gb;  // By backend.
   std::string note;                                 // Shown above the figures.
 };
@@ -29,6 +31,7 @@ struct Snapshot {
   WallTime now;
   store::StoreStatus store;
   std::optional<catalog::Repairs::Totals> degraded;  // Nothing while the catalog gives no answer.
+  std::optional<store::Census> census;               // Nothing until the first has ended.
   std::vector<OperationTotals> operations;
   ReadInterval recent;  // The last five minutes.
   std::uint64_t lost_access_log_lines = 0;

@@ -84,6 +84,7 @@ Json backend_json(const Snapshot& snapshot, const store::BackendStatus& backend)
   json["name"] = backend.name;
   json["zone"] = backend.zone;
   json["health"] = kHealthNames.at(static_cast<int>(backend.health));
+  json["identity"] = name_of(backend.identity);
   json["draining"] = backend.draining;
   json["round_trip_ms"] = backend.round_trip_ms;
   json["chunk_latency_ms"] = backend.chunk_latency_ms;
@@ -116,6 +117,21 @@ Json degraded_json(const std::optional<catalog::Repairs::Totals>& degraded) {
   return {{"objects", degraded->blobs},
           {"stripes", degraded->stripes},
           {"unreadable_stripes", degraded->unreadable_stripes}};
+}
+
+Json amount_json(const store::Census::Amount& amount) {
+  return {{"objects", amount.objects}, {"bytes", amount.bytes}};
+}
+
+Json stored_json(const std::optional<store::Census>& census) {
+  if (!census) return nullptr;
+  Json json = amount_json(census->stored);
+  json["readable"] = amount_json(census->readable);
+  json["surviving"] = Json::array();
+  for (const auto& [zone, amount] : census->surviving) {
+    json["surviving"].emplace_back(amount_json(amount))["zone"] = zone;
+  }
+  return json;
 }
 
 Json job_json(const store::JobStatus& job) {
@@ -160,6 +176,8 @@ std::string status_json(const Snapshot& snapshot, const std::vector<store::HotOb
   json["recent_reads"] = means_json(snapshot.recent);
   json["cache"] = cache_json(snapshot.store.cache);
   json["egress"] = egress_json(snapshot);
+  json["accepts_changes"] = snapshot.store.accepts_changes();
+  json["stored"] = stored_json(snapshot.census);
   json["degraded"] = degraded_json(snapshot.degraded);
   json["repaired_stripes"] = snapshot.store.repaired_stripes;
   json["backends"] = json["jobs"] = json["hottest"] = Json::array();

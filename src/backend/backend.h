@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -18,7 +19,13 @@ struct Entry {
   std::uint64_t size = 0;
 };
 
-// A flat store of immutable files: a bucket or a directory. Names are farcache's own, made of
+// A file by which a place is recognised.
+struct Anchor {
+  std::string name;
+  std::string contents;
+};
+
+// A flat store of files: a bucket or a directory. Names are farcache's own, made of
 // [a-z0-9.-] and '/'. Thread-safe.
 //
 // Each call is one attempt and always ends, if only by time-out. kNotFound means that the backend
@@ -38,6 +45,10 @@ class Backend {
   // at the end.
   virtual Task<Result<std::vector<Entry>>> list(std::string prefix, std::string after,
                                                 std::size_t limit) = 0;
+  // For a place that can change under a running process, as a mount point can: calls that begin
+  // from now on write, remove, list and report absence only while the anchor is there. The anchor's
+  // own file is exempt, and null ends the check.
+  virtual void hold_to(std::shared_ptr<const Anchor> /*anchor*/) {}
   // Whether it keeps, and bills for, the files that were removed.
   virtual Task<Result<bool>> versioned() { co_return false; }
   // Ends the calls in flight as soon as it can. They and all later ones fail with kUnavailable.

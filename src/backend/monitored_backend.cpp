@@ -25,7 +25,6 @@ constexpr Duration kDownProbeGap = 500ms;
 constexpr Duration kReadingProbeGap = 2s;
 constexpr Duration kIdleProbeGap = 30s;
 constexpr Duration kLargeProbeGap = 10s;
-constexpr ByteRange kProbeRange{0, 64};
 
 }  // namespace
 
@@ -36,10 +35,35 @@ Duration MonitoredBackend::backoff(Runtime& runtime, int attempt) {
 
 MonitoredBackend::MonitoredBackend(Runtime& runtime, std::string name,
                                    std::unique_ptr<Backend> backend)
-    : runtime_(runtime), name_(std::move(name)), backend_(std::move(backend)) {}
+    : runtime_(runtime),
+      name_(std::move(name)),
+      backend_(std::move(backend)),
+      distrusted_since_(runtime.now()) {}
+
+void MonitoredBackend::set_trust(Trust trust, std::string reason,
+                                 std::shared_ptr<const Anchor> anchor) {
+  const std::lock_guard lock(mutex_);
+  if (trust_ != Trust::kNone) distrusted_since_ = runtime_.now();
+  distrust_ = std::move(reason);
+  // In this order, no call passes as trusted without the anchor.
+  if (trust != Trust::kFull) trust_ = trust;
+  backend_->hold_to(std::move(anchor));
+  trust_ = trust;
+}
+
+Result<> MonitoredBackend::check_trust(Trust needed, Proof proof) const {
+  if (proof == Proof::kWaived || trust() >= needed) return ok();
+  const std::lock_guard lock(mutex_);
+  return fail(Code::kDenied, fmt::format("backend {}: {}", name_, distrust_));
+}
+
+std::string MonitoredBackend::trouble() const {
+  const std::lock_guard lock(mutex_);
+  return trust_ == Trust::kNone && answers() ? distrust_ : counters_.last_error;
+}
 
 template <typename T>
-Task<Result<T>> MonitoredBackend::watched(Task<Result<T>> call) {
+Task<Result<T>> MonitoredBackend::watched(Task<Result<T>> call, bool writes) {
   ++in_flight_;
   Result<T> result = co_await std::move(call);
   --in_flight_;
@@ -48,7 +72,7 @@ Task<Result<T>> MonitoredBackend::watched(Task<Result<T>> call) {
   if (result || result.is(Code::kNotFound)) {
     note_success();
   } else {
-    note_failure(result.error());
+    note_failure(result.error(), writes);
   }
   if (!result)
     result.error().message = fmt::format("backend {}: {}", name_, result.error().message);
@@ -67,10 +91,16 @@ Task<Result<T>> MonitoredBackend::retried(Attempt attempt) {
   }
 }
 
-Task<Result<Buffer>> MonitoredBackend::get_once(std::string file, std::optional<ByteRange> range) {
+Task<Result<Buffer>> MonitoredBackend::get_once(std::string file, std::optional<ByteRange> range,
+                                                Proof proof) {
   const Instant began = runtime_.now();
-  Result<Buffer> result = co_await watched(backend_->get(file, range));
+  const Result<> believed = check_trust(Trust::kReading, proof);
+  Result<Buffer> result = co_await watched(backend_->get(file, range), false);
   if (!result && !result.is(Code::kNotFound)) co_return result;
+  if (!result && proof == Proof::kRequired) {
+    FC_CO_TRY(believed);
+    probe_soon();  // It may have been wiped.
+  }
   const Instant now = runtime_.now();
   const std::uint64_t size = result ? result->size() : 0;
   const std::lock_guard lock(mutex_);
@@ -81,12 +111,18 @@ Task<Result<Buffer>> MonitoredBackend::get_once(std::string file, std::optional<
   co_return result;
 }
 
-Task<Result<Buffer>> MonitoredBackend::get(std::string file) {
-  co_return co_await retried<Buffer>([&] { return get_once(file, std::nullopt); });
+Task<Result<Buffer>> MonitoredBackend::get(std::string file, Proof proof) {
+  co_return co_await retried<Buffer>([&] { return get_once(file, std::nullopt, proof); });
 }
 
-Task<Result<>> MonitoredBackend::put(std::string file, Bytes contents) {
-  Result<> result = co_await retried<void>([&] { return watched(backend_->put(file, contents)); });
+Task<Result<>> MonitoredBackend::put_once(std::string file, Bytes contents, Proof proof) {
+  FC_CO_TRY(check_trust(Trust::kFull, proof));
+  co_return co_await watched(backend_->put(std::move(file), std::move(contents)), true);
+}
+
+Task<Result<>> MonitoredBackend::put(std::string file, Bytes contents, Proof proof) {
+  FC_CO_TRY(check_trust(Trust::kFull, proof));
+  Result<> result = co_await retried<void>([&] { return put_once(file, contents, proof); });
   const std::lock_guard lock(mutex_);
   refuses_writes_until_ = result ? Instant() : runtime_.now() + kWriteRefusal;
   if (result) {
@@ -97,13 +133,18 @@ Task<Result<>> MonitoredBackend::put(std::string file, Bytes contents) {
 }
 
 Task<Result<>> MonitoredBackend::remove(std::string file) {
-  co_return co_await retried<void>([&] { return watched(backend_->remove(file)); });
+  co_return co_await retried<void>([&]() -> Task<Result<>> {
+    FC_CO_TRY(check_trust(Trust::kFull, Proof::kRequired));
+    co_return co_await watched(backend_->remove(file), true);
+  });
 }
 
 Task<Result<std::vector<Entry>>> MonitoredBackend::list(std::string prefix, std::string after,
-                                                        std::size_t limit) {
-  co_return co_await retried<std::vector<Entry>>(
-      [&] { return watched(backend_->list(prefix, after, limit)); });
+                                                        std::size_t limit, Proof proof) {
+  co_return co_await retried<std::vector<Entry>>([&]() -> Task<Result<std::vector<Entry>>> {
+    FC_CO_TRY(check_trust(Trust::kReading, proof));
+    co_return co_await watched(backend_->list(prefix, after, limit), false);
+  });
 }
 
 void MonitoredBackend::close() {
@@ -121,11 +162,12 @@ void MonitoredBackend::note_success() {
   }
 }
 
-void MonitoredBackend::note_failure(const Error& error) {
+// A backend that refuses writes may be full, and still give and remove files: probes decide.
+void MonitoredBackend::note_failure(const Error& error, bool writes) {
   if (closed_) return;
   ++counters_.errors;
   counters_.last_error = error.message;
-  if (++failures_in_a_row_ >= kFailuresForDown &&
+  if (!writes && ++failures_in_a_row_ >= kFailuresForDown &&
       runtime_.now() - last_success_ >= kFailingForDown) {
     set_down(error.message);
   } else if (health_ == Health::kUp) {
@@ -140,11 +182,8 @@ void MonitoredBackend::set_down(std::string_view cause) {
   log::warn("backend is down", {{"backend", name_}, {"cause", cause}});
 }
 
-// Probes read a real file where one is known, and a large one for choice.
 void MonitoredBackend::remember(const std::string& file, std::uint64_t size) {
-  if (size > LatencyModel::kSmallBytes || known_file_.size <= LatencyModel::kSmallBytes) {
-    known_file_ = {file, size};
-  }
+  if (size > LatencyModel::kSmallBytes) large_file_ = {file, size};
 }
 
 bool MonitoredBackend::refuses_writes() const {
@@ -154,6 +193,7 @@ bool MonitoredBackend::refuses_writes() const {
 
 Duration MonitoredBackend::down_for() const {
   const std::lock_guard lock(mutex_);
+  if (trust_ == Trust::kNone) return runtime_.now() - distrusted_since_;
   return health_ == Health::kDown ? runtime_.now() - down_since_ : Duration::zero();
 }
 
@@ -172,7 +212,7 @@ bool MonitoredBackend::measured() const {
   return health_ == Health::kDown || (health_ == Health::kUp && !latency_.warming_up());
 }
 
-std::optional<MonitoredBackend::Probe> MonitoredBackend::due_probe(bool reading) {
+bool MonitoredBackend::probe_is_due(bool watchful) {
   const std::lock_guard lock(mutex_);
   const Instant now = runtime_.now();
   const Duration usual = from_ms(latency_.late_ms(0));
@@ -183,8 +223,8 @@ std::optional<MonitoredBackend::Probe> MonitoredBackend::due_probe(bool reading)
   }
 
   const bool urgent = health_ == Health::kSuspect || wants_probe_ || latency_.warming_up() ||
-                      (reading && latency_.surprised());
-  Duration gap = reading ? kReadingProbeGap : kIdleProbeGap;
+                      (watchful && latency_.surprised());
+  Duration gap = watchful ? kReadingProbeGap : kIdleProbeGap;
   if (health_ == Health::kDown) {
     gap = kDownProbeGap;
   } else if (latency_.warming_up() && !unanswered_since_) {
@@ -192,27 +232,28 @@ std::optional<MonitoredBackend::Probe> MonitoredBackend::due_probe(bool reading)
   } else if (urgent) {
     gap = unanswered_since_ ? std::max(kUrgentProbeGap, usual) : kUrgentProbeGap;
   } else if (now - latency_.last_small_sample() < gap) {
-    return std::nullopt;
+    // Reads have measured it, but only a probe shows who it is.
+    gap = kIdleProbeGap;
   }
-  if (last_probe_ && now - *last_probe_ < gap) return std::nullopt;
+  if (last_probe_ && now - *last_probe_ < gap) return false;
 
   last_probe_ = now;
   wants_probe_ = false;
   if (!unanswered_since_) unanswered_since_ = now;
-  return Probe{known_file_.name, kProbeRange};
+  return true;
 }
 
-std::optional<MonitoredBackend::Probe> MonitoredBackend::due_large_probe(
+std::optional<std::string> MonitoredBackend::due_large_probe(
     const std::function<bool(std::uint64_t)>& afford) {
   const std::lock_guard lock(mutex_);
   const Instant now = runtime_.now();
   const Instant last = std::max(last_large_probe_, latency_.last_large_sample());
-  if (health_ != Health::kUp || known_file_.size <= LatencyModel::kSmallBytes ||
-      now - last < kLargeProbeGap || !afford(known_file_.size)) {
+  if (health() != Health::kUp || !large_file_ || now - last < kLargeProbeGap ||
+      !afford(large_file_->size)) {
     return std::nullopt;
   }
   last_large_probe_ = now;
-  return Probe{known_file_.name, std::nullopt};
+  return large_file_->name;
 }
 
 MonitoredBackend::Counters MonitoredBackend::counters() const {

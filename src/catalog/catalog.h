@@ -37,7 +37,8 @@ class Buckets {
 //
 // A commit adds the blobs that the catalog lacks, with a repair entry for each stripe listed in
 // `degraded`. If such a blob was born before the fence (see Blobs::raise_fence), its chunks may
-// have been collected, and the commit fails with kConflict. A known blob keeps its locations.
+// have been collected, and the commit fails with kConflict, as it does for a condemned blob. A
+// known blob keeps its locations.
 struct StripeId {
   Id blob;
   std::uint32_t stripe = 0;
@@ -50,6 +51,13 @@ struct Repair {
   std::uint64_t suspect = 0;  // A bit for each chunk that was found missing or corrupt.
 
   bool operator==(const Repair&) const = default;
+};
+
+// Where an object's bytes are.
+struct ObjectLayout {
+  Id subject;
+  std::uint64_t size = 0;
+  std::vector<Blob> blobs;
 };
 
 class Objects {
@@ -66,6 +74,8 @@ class Objects {
   virtual Result<Object> find(const std::string& bucket, const std::string& key) = 0;
   // Keys in byte order. Costs the page, not the bucket.
   virtual Result<Page<ObjectSummary>> list(const ListQuery& query) = 0;
+  // In order of subject, from the first after `after`.
+  virtual Result<std::vector<ObjectLayout>> scan(const Id& after, std::size_t limit) = 0;
 };
 
 // Multipart uploads. An id that is unknown, or is another key's, gives kNoSuchUpload.
@@ -73,7 +83,7 @@ class Uploads {
  public:
   virtual ~Uploads() = default;
 
-  virtual Result<> create(const Upload& upload) = 0;
+  virtual Result<> create(const Upload& upload, WallTime now) = 0;
   virtual Result<Upload> find(const std::string& bucket, const std::string& key,
                               const std::string& id) = 0;
   // Replaces any part of the same number.
@@ -93,6 +103,7 @@ class Uploads {
 struct StoredBlob {
   Blob blob;
   std::optional<WallTime> released;  // Nothing while it has references.
+  bool condemned = false;
 };
 
 class Blobs {
@@ -105,8 +116,10 @@ class Blobs {
   // Sets the K+R locations of each stripe from `first.stripe` on that `locations` covers.
   // kNotFound if the blob is gone.
   virtual Result<> relocate(const StripeId& first, const std::vector<BackendId>& locations) = 0;
-  // Forgets the blobs released before `time`, and their repair entries. Returns how many.
-  virtual Result<std::uint64_t> drop_released(WallTime time) = 0;
+  // The blobs released before `time` can get no new reference from now on. Returns how many.
+  virtual Result<std::uint64_t> condemn_released(WallTime time) = 0;
+  // Drops those of `ids` that are condemned, and their repair entries.
+  virtual Result<> forget(const std::vector<Id>& ids) = 0;
   // Once it returns, no unknown blob born before `time` can be committed. The fence never falls.
   virtual Result<> raise_fence(WallTime time) = 0;
 };
@@ -139,10 +152,19 @@ class Records {
   virtual Result<std::vector<Record>> outbox(std::size_t limit) = 0;
   // The newest of those that has this subject.
   virtual Result<std::optional<Record>> waiting(const Id& subject) = 0;
-  // Takes them out of the outbox; their bodies are ignored. Need not be durable.
+  // Takes them and the older ones of their subjects out of the outbox; their bodies are ignored.
+  // Need not be durable.
   virtual Result<> delivered(const std::vector<Record>& records) = 0;
-  // The present record of each object and bucket in order of subject, from the first after `after`.
+  // The present record of a subject: an object, a bucket, or a deletion that is not yet forgotten.
+  virtual Result<std::optional<Record>> find(const Id& subject) = 0;
+  // The same for all subjects, in order, from the first after `after`.
   virtual Result<std::vector<Record>> scan(const Id& after, std::size_t limit) = 0;
+  // Deletes a subject whose object or bucket has the sequence `expected`, or with 0, a subject that
+  // has neither. Nothing if that does not hold.
+  virtual Result<std::optional<Record>> bury(const Id& subject, Sequence expected,
+                                             WallTime now) = 0;
+  // Drops these deletions, where they are still the present records.
+  virtual Result<> forget(const std::vector<Record>& deletions) = 0;
   // For recovery: stores what the records describe, with their own sequences and no outbox entry,
   // fence or check of the bucket, unless the catalog has the same or a later sequence. Later
   // changes to those subjects, deleted ones too, get higher sequences.
@@ -194,6 +216,18 @@ class Cluster {
   virtual Result<std::unique_ptr<Lock>> try_lock(const std::string& name) = 0;
   // Whether a bucket was ever created or restored.
   virtual Result<bool> ever_used() = 0;
+
+  // The deployment's own time, as it was last noted.
+  struct Time {
+    WallTime time;
+    WallTime wall;          // The clock of whoever noted it; zero if nobody has.
+    WallTime latest_stamp;  // The highest sequence or fence.
+  };
+  virtual Result<Time> time() = 0;
+  // The time never falls. Returns the one that stood before. Need not be durable.
+  virtual Result<WallTime> note_time(WallTime time, WallTime wall) = 0;
+  // Where this catalog is kept. A copy that is kept elsewhere gives another id.
+  virtual Result<Id> place() = 0;
 };
 
 class Catalog {

@@ -19,11 +19,17 @@ struct CopiedTable {
 };
 
 // A table comes after those that it refers to. The feed starts afresh.
-constexpr CopiedTable kCopiedTables[] = {
-    {"backends", "name"},           {"settings", "name"}, {"buckets", "name"},
-    {"objects", "bucket, key"},     {"blobs", "id"},      {"object_blobs", "subject, blob"},
-    {"repairs", "blob, stripe"},    {"uploads", "id"},    {"parts", "upload, number"},
-    {"outbox", "subject, sequence"}};
+constexpr CopiedTable kCopiedTables[] = {{"backends", "name"},
+                                         {"shared_values", "name"},
+                                         {"buckets", "name"},
+                                         {"objects", "bucket, key"},
+                                         {"blobs", "id"},
+                                         {"object_blobs", "subject, blob"},
+                                         {"repairs", "blob, stripe"},
+                                         {"uploads", "id"},
+                                         {"parts", "upload, number"},
+                                         {"outbox", "subject, sequence"},
+                                         {"deletions", "subject"}};
 
 std::string placeholders(std::size_t count) {
   std::string list = "$1";
@@ -69,7 +75,7 @@ Result<> fill_target(sql::Database& source, sql::Session& target, std::int64_t m
                      const MoveOptions& options) {
   const sql::Rows& state = target.queue("SELECT move_id, used FROM state FOR UPDATE");
   const sql::Rows& traces =
-      target.queue("SELECT 1 FROM backends UNION ALL SELECT 1 FROM settings LIMIT 1");
+      target.queue("SELECT 1 FROM backends UNION ALL SELECT 1 FROM shared_values LIMIT 1");
   FC_TRY(target.flush());
   if (state.at(0).integer(0) == move_id) return ok();
   if (state.at(0).integer(1) != 0 || !traces.empty()) {
@@ -78,9 +84,12 @@ Result<> fill_target(sql::Database& source, sql::Session& target, std::int64_t m
   }
   FC_TRY(copy_tables(source, target, options));
   FC_ASSIGN(const sql::Rows rest,
-            source.query("SELECT max(value), max(fence), max(used) FROM clocks, state"));
-  target.queue("UPDATE clocks SET value = $1, fence = $2", rest.at(0).integer(0),
+            source.query("SELECT max(value), max(fence), max(used), max(noted), max(wall)"
+                         " FROM slots, state, timeline"));
+  target.queue("UPDATE slots SET value = $1, fence = $2", rest.at(0).integer(0),
                rest.at(0).integer(1));
+  target.queue("UPDATE timeline SET noted = $1, wall = $2", rest.at(0).integer(3),
+               rest.at(0).integer(4));
   target.queue("UPDATE state SET used = $1, move_id = $2", rest.at(0).integer(2), move_id);
   FC_TRY(target.flush());
   return source.execute("UPDATE state SET move_id = $1", move_id);

@@ -13,6 +13,9 @@ admin::Profile profile_of(const Config& config, std::string note) {
                          .parity_chunks = config.store.coding.parity,
                          .write_quorum = write_quorum(config.store.coding),
                          .note = std::move(note)};
+  for (const ZoneLoss& loss : zone_losses(config)) {
+    if (loss.readable) profile.expendable_zones.insert(loss.zone);
+  }
   for (const BackendConfig& backend : config.backends) {
     if (!backend.egress_usd_per_gb) continue;
     profile.egress_usd_per_gb[backend.info.name] = *backend.egress_usd_per_gb;

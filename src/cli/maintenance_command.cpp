@@ -35,7 +35,8 @@ class JobProgress {
 
 void print_report_as_json(const store::Report& report, bool dry_run) {
   nlohmann::ordered_json json{{"ok", report.problem_count == 0}, {"dry_run", dry_run}};
-  for (const auto& [name, value] : report.counts) json[name] = value;
+  for (const store::Count count : report.shown)
+    json[std::string(name_of(count))] = report.count(count);
   json["problem_count"] = report.problem_count;
   json["problems"] = report.problems;
   fmt::print("{}\n", json.dump(2, ' ', false, nlohmann::json::error_handler_t::replace));
@@ -43,7 +44,9 @@ void print_report_as_json(const store::Report& report, bool dry_run) {
 
 void print_report_as_text(const store::Report& report, bool dry_run) {
   if (dry_run) fmt::print("Dry run: nothing was changed.\n");
-  for (auto [name, value] : report.counts) {
+  for (const store::Count count : report.shown) {
+    std::string name(name_of(count));
+    const std::uint64_t value = report.count(count);
     const std::string shown =
         name.starts_with("bytes") ? format_size(value) : std::to_string(value);
     std::ranges::replace(name, '_', ' ');
@@ -72,7 +75,6 @@ Result<Outcome> MaintenanceCommand::run() {
   FC_ASSIGN(const auto deployment,
             Deployment::open(file_, options_.dry_run ? CreateDirectories::kNone : creates_));
   SystemRuntime& runtime = deployment->runtime();
-  FC_TRY(runtime.block_on(store::prepare_for_jobs(deployment->store().maintenance())));
 
   std::optional<JobProgress> progress(runtime);
   store::JobOptions options = options_;

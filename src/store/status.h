@@ -1,7 +1,11 @@
 #pragma once
 
+#include <algorithm>
+#include <array>
 #include <cstdint>
+#include <map>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -13,10 +17,67 @@ namespace farcache::store {
 
 using backend::Health;
 
+// Who the place that is configured under a backend's name has shown itself to be.
+enum class Identity {
+  kUnchecked,  // It has not answered yet.
+  kProven,
+  kNew,        // It waits for its label.
+  kRetired,    // It has been drained.
+  kBlank,      // It should have a label, and has none.
+  kOutdated,   // It is an old state of that backend.
+  kDuplicate,  // It is another backend, which is configured too.
+  kSwapped,
+  kRenamed,
+};
+inline bool is_mistaken(Identity identity) { return identity >= Identity::kBlank; }
+inline bool is_misnamed(Identity identity) { return identity >= Identity::kDuplicate; }
+inline std::string_view name_of(Identity identity) {
+  constexpr std::array kNames{"unchecked", "proven",    "new",     "retired", "blank",
+                              "outdated",  "duplicate", "swapped", "renamed"};
+  return kNames.at(static_cast<std::size_t>(identity));
+}
+
+// Something that an operator must put right.
+struct Trouble {
+  enum class Kind {
+    kIdentity,  // Of the backend `subject`.
+    kMissing,   // It holds data, and is not in the configuration.
+    kUnseen,    // The catalog was recovered without it.
+    kCatalog,   // Changes are refused.
+    kRemoval,   // Background gc waits to be told.
+  };
+  [[nodiscard]] bool is_about_a_backend() const { return kind < Kind::kCatalog; }
+  [[nodiscard]] std::string text() const {
+    return (is_about_a_backend() ? "backend " : "") + subject + ": " + cause +
+           (remedy.empty() ? "" : "; " + remedy);
+  }
+
+  Kind kind = Kind::kIdentity;
+  std::string subject;
+  std::string cause;
+  std::string remedy;  // Empty if `cause` has it.
+};
+
+// What is stored, with the codes and in the zones that it really has.
+struct Census {
+  struct Amount {
+    std::uint64_t objects = 0;
+    std::uint64_t bytes = 0;
+
+    bool operator==(const Amount&) const = default;
+  };
+  Amount stored;
+  Amount readable;                          // From the backends that are up.
+  std::map<std::string, Amount> surviving;  // Still readable after the loss of each zone.
+  int widest_stripe = 0;
+  std::set<std::string> down;  // The backends that were, when it began.
+};
+
 struct BackendStatus {
   std::string name;
   std::string zone;
   Health health = Health::kUp;
+  Identity identity = Identity::kUnchecked;
   bool draining = false;
   double round_trip_ms = 0;     // Estimated, for a small request.
   double chunk_latency_ms = 0;  // Estimated, for one full chunk.
@@ -66,8 +127,13 @@ struct JobStatus {
 };
 
 struct StoreStatus {
+  [[nodiscard]] bool accepts_changes() const {
+    return std::ranges::count(troubles, Trouble::Kind::kCatalog, &Trouble::kind) == 0;
+  }
+
   std::string deployment;
   std::vector<BackendStatus> backends;
+  std::vector<Trouble> troubles;
   ReadCounters reads;
   CacheStatus cache;
   std::vector<JobStatus> jobs;

@@ -1,41 +1,32 @@
 #include "store/store.h"
 
-#include <fmt/core.h>
-
 #include "store/cluster/heartbeat.h"
-#include "store/cluster/keys.h"
 #include "store/cluster/prober.h"
 #include "store/maintenance/background.h"
-#include "store/maintenance/job.h"
 #include "store/reading/lookup.h"
 #include "store/rooms.h"
 #include "store/writing/blob_writer.h"
+#include "store/writing/changes.h"
 #include "store/writing/records.h"
 
 namespace farcache::store {
 namespace {
 
+using Change = Ownership::Change;
+
 constexpr Duration kLongestWarmUp = std::chrono::seconds(2);
 
-// A change whose record surely cannot be copied is refused before it takes effect.
-Result<> check_backends_in_service(const Rooms& rooms) {
-  const auto in_service = std::ranges::count_if(
-      rooms.cluster.fleet.members(),
-      [](const Member* member) { return !member->down() && !member->draining; });
-  const int needed = 1 + required_spares(rooms.cluster.coding);
-  if (in_service >= needed) return ok();
-  return fail(Code::kUnavailable,
-              fmt::format("{} backends are in service, and a change needs {}", in_service, needed));
+Task<Result<>> change(Rooms& rooms, Change kind, std::string_view bucket, std::string_view key,
+                      const Commit& commit) {
+  return make_change(rooms.writing, kind, catalog::subject_of(bucket, key), commit);
 }
 
-// Commits a change, which gives its record, and copies that to the backends.
-template <typename Commit>
-Task<Result<>> change(Rooms& rooms, Commit commit) {
-  FC_CO_TRY(check_backends_in_service(rooms));
-  const auto pin = rooms.cluster.requests.pin();
-  FC_CO_ASSIGN(std::optional<catalog::Record> record, co_await rooms.cluster.ask(std::ref(commit)));
-  if (!record) co_return ok();
-  co_return co_await publish(rooms.writing, std::move(*record));
+// For an upload, which has no record.
+template <typename Call>
+Task<Result<>> change_catalog(Cluster& cluster, Change kind, Call call) {
+  FC_CO_TRY(co_await admit(cluster, kind));
+  cluster.ownership.note_change();
+  co_return co_await cluster.ask([&] { return call(cluster.timeline.now()); });
 }
 
 // Forgets what this frontend holds of a key, whatever came of the change: a failure may have taken
@@ -82,15 +73,12 @@ Result<std::unique_ptr<Store>> Store::open(Runtime& runtime, StoreOptions option
   std::vector<std::string> names;
   names.reserve(backends.size());
   for (const NamedBackend& named : backends) names.push_back(named.info.name);
+  FC_ASSIGN(Founding founding,
+            found_deployment(runtime, *catalog, backends, options.coding.parity));
   FC_ASSIGN(auto ids, catalog->cluster().register_backends(names));
-  const Id fresh = Id::of(runtime.random(), runtime.random());
-  FC_ASSIGN(const std::string stored, catalog->cluster().set_once(keys::kDeployment, fresh.hex()));
-  const std::optional<Id> deployment = Id::parse(stored);
-  if (!deployment) return fail(Code::kCorrupt, "the catalog's deployment id is damaged");
-
   return std::make_unique<Store>(std::make_unique<Rooms>(
       runtime, options, std::move(catalog), Fleet(runtime, std::move(backends), std::move(ids)),
-      std::move(remote), *deployment));
+      std::move(remote), std::move(founding)));
 }
 
 Store::Store(std::unique_ptr<Rooms> rooms) : rooms_(std::move(rooms)) {}
@@ -103,7 +91,8 @@ Task<Result<>> Store::start() {
       [&rooms] { return rooms.reading.total_reads().stripes; },
       [&rooms](std::uint64_t bytes) { return rooms.reading.hedges.spend_on_probe(bytes); }};
   co_await start_probing(rooms.cluster, reads, kLongestWarmUp);
-  FC_CO_TRY(co_await start_heartbeat(rooms.cluster));
+  FC_CO_TRY(co_await start_heartbeat(rooms.cluster, true));
+  co_await rooms.cluster.ownership.start();
   const Executor executor = co_await this_executor;
   rooms.cluster.tasks.spawn(executor, follow_changes(rooms.reading));
   rooms.cluster.tasks.spawn(executor, keep_flushing_notes(rooms));
@@ -113,6 +102,7 @@ Task<Result<>> Store::start() {
 
 Task<> Store::stop() {
   rooms_->cluster.tasks.stop();
+  co_await rooms_->cluster.ownership.leave();
   for (Member* member : rooms_->cluster.fleet.members()) member->backend.close();
   co_await rooms_->cluster.tasks.join();
   co_await flush_notes(*rooms_);
@@ -120,25 +110,28 @@ Task<> Store::stop() {
 }
 
 Task<Result<>> Store::create_bucket(std::string name, catalog::TextMap settings) {
-  const WallTime now = rooms_->cluster.runtime.wall_time();
-  const catalog::Bucket bucket{
-      .name = std::move(name), .created = now, .settings = std::move(settings)};
-  co_return co_await change(*rooms_,
-                            [&] { return rooms_->cluster.catalog->buckets().create(bucket, now); });
+  const catalog::Bucket bucket{.name = name,
+                               .created = rooms_->cluster.runtime.wall_time(),
+                               .settings = std::move(settings)};
+  const Commit commit = [&](WallTime now) {
+    return rooms_->cluster.catalog->buckets().create(bucket, now);
+  };
+  co_return co_await change(*rooms_, Change::kAddition, name, "", commit);
 }
 
 Task<Result<>> Store::configure_bucket(std::string name, std::string setting,
                                        std::optional<std::string> value) {
-  co_return co_await change(*rooms_, [&] {
-    return rooms_->cluster.catalog->buckets().configure(name, setting, value,
-                                                        rooms_->cluster.runtime.wall_time());
-  });
+  const Commit commit = [&](WallTime now) {
+    return rooms_->cluster.catalog->buckets().configure(name, setting, value, now);
+  };
+  co_return co_await change(*rooms_, Change::kAddition, name, "", commit);
 }
 
 Task<Result<>> Store::delete_bucket(std::string name) {
-  co_return co_await change(*rooms_, [&] {
-    return rooms_->cluster.catalog->buckets().remove(name, rooms_->cluster.runtime.wall_time());
-  });
+  const Commit commit = [&](WallTime now) {
+    return rooms_->cluster.catalog->buckets().remove(name, now);
+  };
+  co_return co_await change(*rooms_, Change::kRemoval, name, "", commit);
 }
 
 Task<Result<catalog::Bucket>> Store::find_bucket(std::string name) {
@@ -166,38 +159,46 @@ std::unique_ptr<BlobWriter> Store::new_blob(std::optional<std::uint64_t> expecte
 
 Task<Result<>> Store::put_object(catalog::Object object, catalog::Condition condition,
                                  std::vector<catalog::Repair> degraded) {
-  co_return co_await change(*rooms_, [&] {
-    auto record = rooms_->cluster.catalog->objects().put(object, condition, degraded,
-                                                         rooms_->cluster.runtime.wall_time());
+  const Commit commit = [&](WallTime now) {
+    auto record = rooms_->cluster.catalog->objects().put(object, condition, degraded, now);
     forget_key(*rooms_, object.bucket, object.key, object.parts, record.has_value());
     return record;
-  });
+  };
+  co_return co_await change(*rooms_, Change::kAddition, object.bucket, object.key, commit);
 }
 
 Task<Result<>> Store::delete_object(std::string bucket, std::string key,
                                     catalog::Condition condition) {
-  co_return co_await change(*rooms_, [&] {
-    auto record = rooms_->cluster.catalog->objects().remove(bucket, key, condition,
-                                                            rooms_->cluster.runtime.wall_time());
+  Cluster& cluster = rooms_->cluster;
+  const Commit commit = [&](WallTime now) {
+    auto record = cluster.catalog->objects().remove(bucket, key, condition, now);
     forget_key(*rooms_, bucket, key, {}, record.has_value());
+    // A backend that the catalog has not read yet may have the key.
+    if (record && !*record && cluster.roster.ledger()->any_unseen()) {
+      return cluster.catalog->records().bury(catalog::subject_of(bucket, key), 0, now);
+    }
     return record;
-  });
+  };
+  co_return co_await change(*rooms_, Change::kRemoval, bucket, key, commit);
 }
 
 Task<Result<>> Store::confirm(std::string bucket, std::string key) {
-  co_return co_await change(*rooms_, [&] {
+  const Commit commit = [&](WallTime /*now*/) {
     return rooms_->cluster.catalog->records().waiting(catalog::subject_of(bucket, key));
-  });
+  };
+  co_return co_await change(*rooms_, Change::kRemoval, bucket, key, commit);
 }
 
 Task<Result<catalog::Upload>> Store::create_upload(std::string bucket, std::string key,
                                                    catalog::Attributes attributes) {
-  const WallTime now = rooms_->cluster.runtime.wall_time();
-  const Id id =
-      Id::of(static_cast<std::uint64_t>(to_unix_us(now)), rooms_->cluster.runtime.random());
-  catalog::Upload upload{id.hex(), std::move(bucket), std::move(key), now, std::move(attributes)};
-  FC_CO_TRY(co_await rooms_->cluster.ask(
-      [&] { return rooms_->cluster.catalog->uploads().create(upload); }));
+  Cluster& cluster = rooms_->cluster;
+  const Id id = Id::of(static_cast<std::uint64_t>(to_unix_us(cluster.timeline.now())),
+                       cluster.runtime.random());
+  catalog::Upload upload{id.hex(), std::move(bucket), std::move(key), cluster.runtime.wall_time(),
+                         std::move(attributes)};
+  FC_CO_TRY(co_await change_catalog(cluster, Change::kAddition, [&](WallTime now) {
+    return cluster.catalog->uploads().create(upload, now);
+  }));
   co_return upload;
 }
 
@@ -209,9 +210,8 @@ Task<Result<catalog::Upload>> Store::find_upload(std::string bucket, std::string
 
 Task<Result<>> Store::put_part(std::string upload_id, catalog::Part part,
                                std::vector<catalog::Repair> degraded) {
-  co_return co_await rooms_->cluster.ask([&] {
-    return rooms_->cluster.catalog->uploads().put_part(upload_id, part, degraded,
-                                                       rooms_->cluster.runtime.wall_time());
+  co_return co_await change_catalog(rooms_->cluster, Change::kAddition, [&](WallTime now) {
+    return rooms_->cluster.catalog->uploads().put_part(upload_id, part, degraded, now);
   });
 }
 
@@ -223,17 +223,17 @@ Task<Result<std::vector<catalog::Part>>> Store::list_parts(std::string upload_id
 
 Task<Result<>> Store::complete_upload(std::string upload_id, catalog::Object object,
                                       catalog::Condition condition) {
-  co_return co_await change(*rooms_, [&] {
-    auto record = rooms_->cluster.catalog->uploads().complete(upload_id, object, condition,
-                                                              rooms_->cluster.runtime.wall_time());
+  const Commit commit = [&](WallTime now) {
+    auto record = rooms_->cluster.catalog->uploads().complete(upload_id, object, condition, now);
     forget_key(*rooms_, object.bucket, object.key, object.parts, record.has_value());
     return record;
-  });
+  };
+  co_return co_await change(*rooms_, Change::kAddition, object.bucket, object.key, commit);
 }
 
 Task<Result<>> Store::abort_upload(std::string upload_id) {
-  co_return co_await rooms_->cluster.ask([&] {
-    return rooms_->cluster.catalog->uploads().abort(upload_id, rooms_->cluster.runtime.wall_time());
+  co_return co_await change_catalog(rooms_->cluster, Change::kRemoval, [&](WallTime now) {
+    return rooms_->cluster.catalog->uploads().abort(upload_id, now);
   });
 }
 

@@ -32,7 +32,7 @@ class Store {
   ~Store();
 
   // Makes this store a frontend: measures the backends (waiting up to 2 s), then keeps up probes,
-  // the heartbeat, the change feed and background maintenance on the caller's loop.
+  // its session, the heartbeat, the change feed and background maintenance on the caller's loop.
   Task<Result<>> start();
   // Ends all that and waits for work in flight. Await it before the store is destroyed, started or
   // not, once no call or stream is in use.
@@ -82,6 +82,8 @@ class Store {
   [[nodiscard]] StoreStatus status() const;  // Never blocks.
   [[nodiscard]] std::vector<HotObject> hottest(std::size_t count) const;
   Task<Result<catalog::Repairs::Totals>> degraded();
+  // The latest count. One that has grown old is made again, and waited for up to `patience`.
+  Task<std::optional<Census>> census(Duration patience);
 
   // For the maintenance jobs.
   [[nodiscard]] Maintenance& maintenance();

@@ -1,4 +1,5 @@
 // The part of Store that reports on it.
+#include "store/cluster/troubles.h"
 #include "store/format/stripe.h"
 #include "store/rooms.h"
 #include "store/store.h"
@@ -9,20 +10,23 @@ namespace {
 // The dashboard asks often, so a huge object is judged by its start.
 constexpr std::uint64_t kMostChunksDescribed = 6000;
 
-BackendStatus status_of(const Member& member, std::uint64_t chunk_size) {
+BackendStatus status_of(Member& member, std::uint64_t chunk_size) {
   const backend::MonitoredBackend::Counters counters = member.backend.counters();
-  return {.name = member.info.name,
-          .zone = member.info.zone,
-          .health = member.backend.health(),
-          .draining = member.draining,
-          .round_trip_ms = member.backend.latency().expected_ms(0),
-          .chunk_latency_ms = member.backend.latency().expected_ms(chunk_size),
-          .in_flight = member.backend.in_flight(),
-          .requests = counters.requests,
-          .errors = counters.errors,
-          .bytes_read = counters.bytes_read,
-          .bytes_written = counters.bytes_written,
-          .last_error = counters.last_error};
+  return {
+      .name = member.info.name,
+      .zone = member.info.zone,
+      .health = member.retired && member.backend.answers() ? Health::kUp : member.backend.health(),
+      .identity = member.verdict().identity,
+      .draining = member.draining,
+      .round_trip_ms = member.backend.latency().expected_ms(0),
+      .chunk_latency_ms = member.backend.latency().expected_ms(chunk_size),
+      .in_flight = member.backend.in_flight(),
+      .requests = counters.requests,
+      .errors = counters.errors,
+      .bytes_read = counters.bytes_read,
+      .bytes_written = counters.bytes_written,
+      .last_error =
+          member.down() && !member.retired ? member.backend.trouble() : counters.last_error};
 }
 
 HotObject describe(const Rooms& rooms, const HotObjects::Entry& entry) {
@@ -55,6 +59,7 @@ StoreStatus Store::status() const {
   const cache::ChunkCache::Usage usage = rooms.reading.cache.usage();
   StoreStatus status{
       .deployment = rooms.cluster.deployment.hex(),
+      .troubles = find_troubles(rooms.cluster),
       .reads = rooms.reading.total_reads(),
       .cache = {rooms.reading.cache_policy, usage.capacity_bytes, usage.used_bytes, usage.stripes},
       .degraded_writes = rooms.writing.degraded_writes,
@@ -62,7 +67,7 @@ StoreStatus Store::status() const {
       .memory_in_flight = rooms.memory.used_bytes(),
       .catalog_reachable = rooms.cluster.catalog_reachable};
   if (const auto& ms = usage.what_if_ms) status.cache.what_if = {(*ms)[0], (*ms)[1], (*ms)[2]};
-  for (const Member* member : rooms.cluster.fleet.members()) {
+  for (Member* member : rooms.cluster.fleet.members()) {
     status.backends.push_back(status_of(*member, rooms.cluster.coding.chunk_size));
   }
   rooms.maintenance.jobs.with([&](const auto& jobs) {
@@ -78,6 +83,10 @@ std::vector<HotObject> Store::hottest(std::size_t count) const {
     objects.push_back(describe(*rooms_, entry));
   }
   return objects;
+}
+
+Task<std::optional<Census>> Store::census(Duration patience) {
+  return rooms_->maintenance.census.latest(patience);
 }
 
 Task<Result<catalog::Repairs::Totals>> Store::degraded() {

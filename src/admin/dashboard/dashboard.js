@@ -84,7 +84,7 @@ function degradedTile({ degraded, repaired_stripes }) {
 }
 
 function showTiles(status) {
-  const { backends, egress } = status;
+  const { backends, egress, stored } = status;
   const active = backends.filter((backend) => !backend.draining);
   const up = active.filter((backend) => backend.health !== "down").length;
   const zones = new Set(active.map((backend) => backend.zone)).size;
@@ -92,6 +92,8 @@ function showTiles(status) {
     ...readTiles(status),
     tile("Backends up", `${up} of ${active.length}`, `In ${counted(zones, "zone")}`,
       up < active.length ? "degraded" : "plain"),
+    tile("Stored", stored ? bytes(stored.bytes) : "?",
+      stored ? counted(stored.objects, "object") : "Still being counted"),
     degradedTile(status),
     egress && tile("Egress since start", dollars(egress.spent_usd),
       `The cache saved ${dollars(egress.saved_usd)}`),
@@ -120,6 +122,14 @@ function showCache({ cache }) {
   ]);
 }
 
+function showStored({ stored }) {
+  if (!stored?.objects) return show("stored", [muted(stored ? "Nothing is stored yet." : "Still being counted.")]);
+  show("stored", stored.surviving.map(({ zone, objects, bytes: size }) =>
+    element(objects < stored.objects ? ".survivors.short" : ".survivors",
+      spread(element("span.name", zone), `${whole(objects)} of ${whole(stored.objects)} · ${bytes(size)}`),
+      bar(objects / stored.objects))));
+}
+
 function showHottest({ hottest, backends }) {
   const down = new Set(backends.filter((each) => each.health === "down").map((each) => each.name));
   const chunk = ({ backend, parity, cached }) => {
@@ -141,7 +151,10 @@ function showHottest({ hottest, backends }) {
 }
 
 function backendRow(backend, slowest) {
-  const state = [backend.health !== "up" && backend.health, backend.draining && "drained"];
+  const { health, identity, draining } = backend;
+  const state = [health !== "up" && health,
+    identity === "retired" ? "drained" : identity !== "proven" && identity,
+    draining && identity !== "retired" && "draining"];
   const latency = backend.health !== "down" && ms(backend.chunk_latency_ms);
   return element(`.backend.${backend.health}`,
     spread(element("span.name", backend.name), [...state, latency].filter(Boolean).join(" · ")),
@@ -259,7 +272,7 @@ function showStatus(status) {
   byId("note").textContent = status.note;
   byId("identity").textContent = [site, `${coding.data}+${coding.parity}`,
     counted(requests.total, "request"), `up ${duration(uptime_s)}`, `v${version}`].join(" · ");
-  for (const part of [showTiles, showCache, showHottest, showBackends, showJobs]) part(status);
+  for (const part of [showTiles, showCache, showHottest, showBackends, showStored, showJobs]) part(status);
 }
 
 async function refresh() {

@@ -4,6 +4,7 @@
 
 #include "backend/directory/disk_threads.h"
 #include "backend/directory/files.h"
+#include "base/guarded.h"
 #include "base/text.h"
 
 namespace farcache::backend {
@@ -15,28 +16,40 @@ class DirectoryBackend final : public Backend {
       : runtime_(runtime), files_(std::make_shared<Files>(root)), threads_(runtime, timeout) {}
 
   Task<Result<>> put(std::string name, Bytes contents) override {
-    return threads_.run<void>([=, files = files_, salt = runtime_.random()] {
-      return files->put(name, contents.view(), salt);
+    return threads_.run<void>([=, files = files_, anchor = anchor(), salt = runtime_.random()] {
+      return files->put(name, contents.view(), salt, anchor.get());
     });
   }
 
   Task<Result<Buffer>> get(std::string name, std::optional<ByteRange> range) override {
-    return threads_.run<Buffer>([=, files = files_] { return files->get(name, range); });
+    return threads_.run<Buffer>(
+        [=, files = files_, anchor = anchor()] { return files->get(name, range, anchor.get()); });
   }
 
   Task<Result<>> remove(std::string name) override {
-    return threads_.run<void>([=, files = files_] { return files->remove(name); });
+    return threads_.run<void>(
+        [=, files = files_, anchor = anchor()] { return files->remove(name, anchor.get()); });
   }
 
   Task<Result<std::vector<Entry>>> list(std::string prefix, std::string after,
                                         std::size_t limit) override {
-    return threads_.run<std::vector<Entry>>(
-        [=, files = files_] { return files->list(prefix, after, limit); });
+    return threads_.run<std::vector<Entry>>([=, files = files_, anchor = anchor()] {
+      return files->list(prefix, after, limit, anchor.get());
+    });
+  }
+
+  void hold_to(std::shared_ptr<const Anchor> anchor) override {
+    anchor_.with([&](auto& held) { held = std::move(anchor); });
   }
 
   void close() override { threads_.close(); }
 
  private:
+  std::shared_ptr<const Anchor> anchor() {
+    return anchor_.with([](const auto& held) { return held; });
+  }
+
+  Guarded<std::shared_ptr<const Anchor>> anchor_;
   Runtime& runtime_;
   std::shared_ptr<Files> files_;
   DiskThreads threads_;

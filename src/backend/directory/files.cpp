@@ -1,6 +1,7 @@
 #include "backend/directory/files.h"
 
 #include <ctime>
+#include <span>
 
 #include <dirent.h>
 #include <fcntl.h>
@@ -15,7 +16,7 @@ namespace {
 // No stored name has a '~'.
 constexpr std::string_view kTemporaryMark = "~partial-";
 constexpr std::time_t kStaleAfterSeconds = 3600;
-constexpr std::size_t kMaxAnchored = 4096;
+constexpr std::size_t kMaxDurable = 4096;
 constexpr int kOpenDirectory = O_RDONLY | O_DIRECTORY | O_CLOEXEC;
 
 // With its closing slash; empty for the root.
@@ -81,13 +82,27 @@ Result<Descriptor> Files::open_root() const {
   return root;
 }
 
+// The check and the call share one descriptor, so nothing can be mounted or unmounted between them.
+Result<> Files::check_anchor(const Descriptor& root, const Anchor* anchor,
+                             std::string_view name) const {
+  if (anchor == nullptr || name == anchor->name) return ok();
+  const Descriptor file(::openat(root.get(), anchor->name.c_str(), O_RDONLY | O_CLOEXEC));
+  if (!file && errno != ENOENT) return failure("read", anchor->name);
+  std::string found(anchor->contents.size(), '\0');
+  if (file && ::read(file.get(), found.data(), found.size()) < 0) {
+    return failure("read", anchor->name);
+  }
+  if (found == anchor->contents) return ok();
+  return fail(Code::kUnavailable, quote(root_) + " no longer has its label");
+}
+
 Result<Descriptor> Files::create(const Descriptor& root, const std::string& name) {
   constexpr int kFlags = O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC;
   Descriptor file(::openat(root.get(), name.c_str(), kFlags, 0644));
   if (!file && errno == ENOENT) {
     {
       const std::lock_guard lock(mutex_);
-      if (anchored_.contains(parent_of(name))) anchored_.clear();  // The disk was wiped.
+      if (durable_.contains(parent_of(name))) durable_.clear();  // The disk was wiped.
     }
     for (std::size_t end = 0; (end = name.find('/', end + 1)) != std::string::npos;) {
       const std::string directory = name.substr(0, end);
@@ -113,21 +128,23 @@ Result<> Files::sync_parents(const Descriptor& root, const std::string& name) {
   const std::string parent = parent_of(name);
   FC_TRY(sync_directory(root, parent));
   std::unique_lock lock(mutex_);
-  if (anchored_.contains(parent)) return ok();
+  if (durable_.contains(parent)) return ok();
   lock.unlock();
   for (std::string directory = parent; !directory.empty();) {
     directory = parent_of(directory);
     FC_TRY(sync_directory(root, directory));
   }
   lock.lock();
-  if (anchored_.size() == kMaxAnchored) anchored_.clear();
-  anchored_.insert(parent);
+  if (durable_.size() == kMaxDurable) durable_.clear();
+  durable_.insert(parent);
   return ok();
 }
 
-Result<> Files::put(const std::string& name, std::string_view contents, std::uint64_t salt) {
+Result<> Files::put(const std::string& name, std::string_view contents, std::uint64_t salt,
+                    const Anchor* anchor) {
   FC_TRY(check_name(name));
   FC_ASSIGN(const Descriptor root, open_root());
+  FC_TRY(check_anchor(root, anchor, name));
   const std::string temporary = fmt::format("{}{}{:016x}", name, kTemporaryMark, salt);
   FC_ASSIGN(const Descriptor file, create(root, temporary));
   if (!write_all(file, contents) || ::fsync(file.get()) != 0 ||
@@ -139,11 +156,15 @@ Result<> Files::put(const std::string& name, std::string_view contents, std::uin
   return sync_parents(root, name);
 }
 
-Result<Buffer> Files::get(const std::string& name, std::optional<ByteRange> range) const {
+Result<Buffer> Files::get(const std::string& name, std::optional<ByteRange> range,
+                          const Anchor* anchor) const {
   FC_TRY(check_name(name));
   FC_ASSIGN(const Descriptor root, open_root());
   const Descriptor file(::openat(root.get(), name.c_str(), O_RDONLY | O_CLOEXEC));
-  if (!file && errno == ENOENT) return fail(Code::kNotFound, "there is no file " + name);
+  if (!file && errno == ENOENT) {
+    FC_TRY(check_anchor(root, anchor, name));
+    return fail(Code::kNotFound, "there is no file " + name);
+  }
   struct stat status{};
   if (!file || ::fstat(file.get(), &status) != 0) return failure("read", name);
 
@@ -164,9 +185,10 @@ Result<Buffer> Files::get(const std::string& name, std::optional<ByteRange> rang
   return buffer;
 }
 
-Result<> Files::remove(const std::string& name) const {
+Result<> Files::remove(const std::string& name, const Anchor* anchor) const {
   FC_TRY(check_name(name));
   FC_ASSIGN(const Descriptor root, open_root());
+  FC_TRY(check_anchor(root, anchor, name));
   if (::unlinkat(root.get(), name.c_str(), 0) != 0) {
     return errno == ENOENT ? ok() : failure("remove", name);
   }
@@ -174,10 +196,10 @@ Result<> Files::remove(const std::string& name) const {
   return sync_directory(root, parent_of(name));
 }
 
-Result<std::vector<std::string>> Files::children(const Listing& listing,
-                                                 const std::string& directory) const {
-  std::vector<std::string> paths;
-  const int opened = open_directory(listing.root, directory);
+Result<FolderCache::Paths> Files::children(const Descriptor& root,
+                                           const std::string& directory) const {
+  FolderCache::Paths paths;
+  const int opened = open_directory(root, directory);
   if (opened < 0 && errno == ENOENT) return paths;
   if (opened < 0) return failure("list", directory);
   const std::unique_ptr<DIR, int (*)(DIR*)> stream(::fdopendir(opened), ::closedir);
@@ -196,7 +218,7 @@ Result<std::vector<std::string>> Files::children(const Listing& listing,
     } else if (is_own_name(name)) {
       std::string path = directory + entry->d_name;
       if (is_directory(stream.get(), *entry)) path += '/';
-      if (listing.wants(path)) paths.push_back(std::move(path));
+      paths.push_back(std::move(path));
     }
   }
   if (errno != 0) return failure("list", directory);
@@ -205,10 +227,19 @@ Result<std::vector<std::string>> Files::children(const Listing& listing,
 }
 
 // Reads only the directories that the page's names can lie in.
-Result<> Files::descend(Listing& listing, const std::string& directory) const {
-  FC_ASSIGN(const std::vector<std::string> paths, children(listing, directory));
-  for (const std::string& path : paths) {
+Result<> Files::descend(Listing& listing, const std::string& directory) {
+  std::optional<FolderCache::Reading> reading = folders_.resume(directory, listing.after);
+  if (!reading) {
+    reading = folders_.begin();
+    FC_ASSIGN(FolderCache::Paths paths, children(listing.root, directory));
+    reading->paths = std::make_shared<const FolderCache::Paths>(std::move(paths));
+  }
+  // A directory that holds `after` sorts just before it.
+  auto first = std::ranges::lower_bound(*reading->paths, listing.after);
+  if (first != reading->paths->begin()) --first;
+  for (const std::string& path : std::span(first, reading->paths->end())) {
     if (listing.entries.size() == listing.limit) break;
+    if (!listing.wants(path)) continue;
     struct stat status{};
     if (path.ends_with('/')) {
       FC_TRY(descend(listing, path));
@@ -218,12 +249,16 @@ Result<> Files::descend(Listing& listing, const std::string& directory) const {
       return failure("list", path);
     }
   }
+  if (listing.entries.size() == listing.limit && listing.limit > 0) {
+    folders_.keep(directory, listing.entries.back().name, std::move(*reading));
+  }
   return ok();
 }
 
 Result<std::vector<Entry>> Files::list(const std::string& prefix, const std::string& after,
-                                       std::size_t limit) const {
+                                       std::size_t limit, const Anchor* anchor) {
   FC_ASSIGN(Descriptor root, open_root());
+  FC_TRY(check_anchor(root, anchor, {}));
   Listing listing{std::move(root), prefix, after, limit, {}};
   FC_TRY(descend(listing, ""));
   return std::move(listing.entries);

@@ -155,6 +155,15 @@ class ServerDriver final : public sql::Driver {
     return ok();
   }
 
+  // A dump has another server or database, and a copy of the files another address.
+  Result<std::string> place(sql::Session& session) override {
+    const sql::Rows& rows = session.queue(
+        "SELECT convert_to(concat_ws(' ', (SELECT system_identifier FROM pg_control_system()),"
+        " current_database(), inet_server_addr(), current_setting('port')), 'UTF8')");
+    FC_TRY(session.flush());
+    return rows.at(0).text(0);
+  }
+
   Result<std::unique_ptr<Lock>> try_lock(const std::string& name) override {
     FC_ASSIGN(std::unique_ptr<sql::Connection> connection, connect());
     FC_ASSIGN(const bool taken, finds_a_row(*connection, "SELECT 1 WHERE pg_try_advisory_lock($1)",

@@ -50,6 +50,9 @@ class Database {
   [[nodiscard]] bool unchanged_since(ChangeFeed::Position position) const {
     return !closed_ && driver_->unchanged_since(position);
   }
+  Result<std::string> place() {
+    return read([this](Session& session) { return driver_->place(session); });
+  }
   Result<std::unique_ptr<Lock>> try_lock(const std::string& name);
   void close();
 

@@ -91,6 +91,8 @@ class Driver {
   virtual Result<std::unique_ptr<Connection>> connect() = 0;
   // Creates or migrates the schema, inside a write transaction.
   virtual Result<> prepare(Session& session) = 0;
+  // Text that differs between a catalog and a copy of it that is kept elsewhere.
+  virtual Result<std::string> place(Session& session) = 0;
   // As Cluster::try_lock and ChangeFeed::unchanged_since.
   virtual Result<std::unique_ptr<Lock>> try_lock(const std::string& name) = 0;
   [[nodiscard]] virtual bool unchanged_since(ChangeFeed::Position position) const = 0;

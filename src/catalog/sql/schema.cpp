@@ -38,9 +38,28 @@ constexpr std::string_view kFirstSchema[] = {
     " PRIMARY KEY (subject, sequence))",
     "CREATE INDEX outbox_age ON outbox (sequence, subject)",
 };
+
+// The new names stop a process of release 0.1 that still has the catalog open: it can read objects,
+// but every change and every job needs one of these two tables.
+constexpr std::string_view kSecondSchema[] = {
+    "ALTER TABLE clocks RENAME TO slots",
+    "ALTER TABLE settings RENAME TO shared_values",
+
+    "CREATE TABLE deletions (subject BYTEA PRIMARY KEY, sequence BIGINT NOT NULL)",
+    "INSERT INTO deletions SELECT subject, max(sequence) FROM outbox WHERE length(body) = 0"
+    " AND NOT EXISTS (SELECT 1 FROM objects WHERE objects.subject = outbox.subject)"
+    " AND NOT EXISTS (SELECT 1 FROM buckets WHERE buckets.subject = outbox.subject)"
+    " GROUP BY subject",
+
+    "DROP INDEX blobs_released",
+    "CREATE INDEX blobs_released ON blobs (released) WHERE refs = 0",
+
+    "CREATE TABLE timeline (noted BIGINT NOT NULL, wall BIGINT NOT NULL)",
+    "INSERT INTO timeline VALUES (0, 0)",
+};
 // NOLINTEND(bugprone-suspicious-missing-comma)
 
-constexpr Migration kSharedMigrations[] = {{1, kFirstSchema}};
+constexpr Migration kSharedMigrations[] = {{1, kFirstSchema}, {2, kSecondSchema}};
 
 void queue_step(Session& session, std::span<const Migration> migrations, std::int64_t version) {
   for (const Migration& migration : migrations) {

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <sys/file.h>
 #include <sys/stat.h>
+#include <sys/utsname.h>
 
 #include "catalog/drivers.h"
 #include "catalog/sql/schema.h"
@@ -73,6 +74,13 @@ class FileDriver final : public sql::Driver {
                 "catalog " + quote(path_) +
                     " was moved by migrate-catalog: set catalog.url to the new one, or run the"
                     " command again if it did not finish");
+  }
+
+  Result<std::string> place(sql::Session& /*session*/) override {
+    utsname machine{};
+    ::uname(&machine);
+    // A backup that has been moved to the same path is another file.
+    return fmt::format("{}:{}:{}", machine.nodename, path_, inode_);
   }
 
   Result<std::unique_ptr<Lock>> try_lock(const std::string& name) override {

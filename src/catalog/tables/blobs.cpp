@@ -5,13 +5,14 @@ namespace farcache::catalog {
 namespace {
 
 // Short transactions, so that maintenance never holds up writers for long.
-constexpr std::size_t kBlobsPerDrop = 2000;
+constexpr std::size_t kBlobsAtOnce = 2000;
 constexpr std::int64_t kSlotsPerFence = 256;
 
 Result<StoredBlob> stored_blob_in(const sql::Row& row) {
   StoredBlob stored;
   FC_ASSIGN(stored.blob, decode<Blob>(row.bytes(0)));
   if (!row.is_null(1)) stored.released = from_unix_us(row.integer(1));
+  stored.condemned = row.integer(2) < 0;
   return stored;
 }
 
@@ -23,15 +24,16 @@ class SqlBlobs final : public Blobs {
 
   Result<StoredBlob> find(const Id& id) override {
     FC_ASSIGN(const sql::Rows rows,
-              database_.query("SELECT body, released FROM blobs WHERE id = $1", id));
+              database_.query("SELECT body, released, refs FROM blobs WHERE id = $1", id));
     if (rows.empty()) return no_such_blob(id);
     return stored_blob_in(rows.front());
   }
 
   Result<std::vector<StoredBlob>> scan(const Id& after, std::size_t limit) override {
-    FC_ASSIGN(const sql::Rows rows,
-              database_.query("SELECT body, released FROM blobs WHERE id > $1 ORDER BY id LIMIT $2",
-                              after, sql::row_limit(limit)));
+    FC_ASSIGN(
+        const sql::Rows rows,
+        database_.query("SELECT body, released, refs FROM blobs WHERE id > $1 ORDER BY id LIMIT $2",
+                        after, sql::row_limit(limit)));
     return convert_rows<StoredBlob>(rows, stored_blob_in);
   }
 
@@ -53,29 +55,36 @@ class SqlBlobs final : public Blobs {
     });
   }
 
-  Result<std::uint64_t> drop_released(WallTime time) override {
-    const auto drop_some = [&](sql::Session& session) -> Result<std::size_t> {
+  Result<std::uint64_t> condemn_released(WallTime time) override {
+    const auto condemn_some = [&](sql::Session& session) -> Result<std::size_t> {
       // A locked blob is being given a new reference.
-      const sql::Rows& dropped = session.queue(
-          "DELETE FROM blobs WHERE id IN (SELECT id FROM blobs WHERE released < $1"
-          " LIMIT $2 FOR UPDATE SKIP LOCKED) RETURNING 1",
-          time, kBlobsPerDrop);
+      const sql::Rows& condemned = session.queue(
+          "UPDATE blobs SET refs = -1 WHERE id IN (SELECT id FROM blobs WHERE released < $1"
+          " AND refs = 0 LIMIT $2 FOR UPDATE SKIP LOCKED) RETURNING 1",
+          time, kBlobsAtOnce);
       FC_TRY(session.flush());
-      return dropped.size();
+      return condemned.size();
     };
     for (std::uint64_t total = 0;;) {
-      FC_ASSIGN(const std::size_t dropped, database_.write(drop_some));
-      total += dropped;
-      if (dropped < kBlobsPerDrop) return total;
+      FC_ASSIGN(const std::size_t condemned, database_.write(condemn_some));
+      total += condemned;
+      if (condemned < kBlobsAtOnce) return total;
     }
+  }
+
+  Result<> forget(const std::vector<Id>& ids) override {
+    return database_.write([&](sql::Session& session) {
+      for (const Id& id : ids) session.queue("DELETE FROM blobs WHERE id = $1 AND refs < 0", id);
+      return ok();
+    });
   }
 
   // Updating a slot waits for the change that holds it, and every later change reads the new fence.
   Result<> raise_fence(WallTime time) override {
     for (std::int64_t slot = 0; slot < database_.clock_slots(); slot += kSlotsPerFence) {
       FC_TRY(database_.execute(
-          "UPDATE clocks SET fence = GREATEST(fence, $1) WHERE slot >= $2 AND slot < $3", time,
-          slot, slot + kSlotsPerFence));
+          "UPDATE slots SET fence = GREATEST(fence, $1) WHERE slot >= $2 AND slot < $3", time, slot,
+          slot + kSlotsPerFence));
     }
     return ok();
   }

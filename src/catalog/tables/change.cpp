@@ -6,10 +6,16 @@
 
 namespace farcache::catalog {
 
+namespace {
+
+constexpr std::string_view kClearDeletion = "DELETE FROM deletions WHERE subject = $1";
+
+}  // namespace
+
 Tick::Tick(sql::Session& session, const sql::Database& database, const Id& subject, WallTime now)
     : subject_(subject),
       clock_(session.queue(
-          "UPDATE clocks SET value = GREATEST(value + 1, $2) WHERE slot = $1 RETURNING value, "
+          "UPDATE slots SET value = GREATEST(value + 1, $2) WHERE slot = $1 RETURNING value, "
           "fence",
           (subject.bytes[0] << 8 | subject.bytes[1]) * database.clock_slots() >> 16, now)) {}
 
@@ -26,7 +32,7 @@ void References::add(const Blob& blob) {
   Entry& entry = entries_[blob.id];
   ++entry.change;
   entry.blob = &blob;
-  entry.known = &session_.queue("SELECT 1 FROM blobs WHERE id = $1 FOR KEY SHARE", blob.id);
+  entry.known = &session_.queue("SELECT refs FROM blobs WHERE id = $1 FOR KEY SHARE", blob.id);
 }
 
 void References::drop(const sql::Rows& blobs) {
@@ -35,7 +41,8 @@ void References::drop(const sql::Rows& blobs) {
 
 Result<> References::check_fence(WallTime fence) const {
   for (const auto& [id, entry] : entries_) {
-    if (entry.known != nullptr && entry.known->empty() && birth_of(id) < fence) {
+    if (entry.known == nullptr) continue;
+    if (entry.known->empty() ? birth_of(id) < fence : entry.known->front().integer(0) < 0) {
       return fail(Code::kConflict, "the upload is so old that gc may have taken its chunks");
     }
   }
@@ -52,8 +59,9 @@ void References::write(WallTime released) {
           id, entry.change, encode(*entry.blob));
     } else {
       session_.queue(
-          "UPDATE blobs SET refs = refs + $2, released = CASE WHEN refs + $2 = 0 THEN $3 END"
-          " WHERE id = $1",
+          // Recovery may take up even a condemned blob.
+          "UPDATE blobs SET refs = GREATEST(refs, 0) + $2,"
+          " released = CASE WHEN GREATEST(refs, 0) + $2 = 0 THEN $3 END WHERE id = $1",
           id, entry.change, released);
     }
   }
@@ -107,6 +115,7 @@ Record ObjectChange::write(Sequence sequence) {
 
   const Object& object = *replacement_;
   Record record{subject_, sequence, false, encode(object)};
+  if (!existed()) session_.queue(kClearDeletion, subject_);
   session_.queue(
       "INSERT INTO objects VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT (bucket, key)"
       " DO UPDATE SET sequence = $4, modified = $5, size = $6, etag = $7, body = $8",
@@ -124,6 +133,7 @@ void write_bucket(sql::Session& session, const std::string& name, const Record& 
       "INSERT INTO buckets VALUES ($1, $2, $3, $4) ON CONFLICT (name)"
       " DO UPDATE SET sequence = $3, body = $4",
       name, record.subject, record.sequence, record.body);
+  session.queue(kClearDeletion, record.subject);
   session.queue("UPDATE state SET used = 1 WHERE used = 0");
 }
 
@@ -152,7 +162,14 @@ void add_repairs(sql::Session& session, std::vector<Repair> repairs) {
   }
 }
 
+void note_deletion(sql::Session& session, const Record& deletion) {
+  session.queue(
+      "INSERT INTO deletions VALUES ($1, $2) ON CONFLICT (subject) DO UPDATE SET sequence = $2",
+      deletion.subject, deletion.sequence);
+}
+
 Record post(sql::Session& session, Record record) {
+  if (record.deleted) note_deletion(session, record);
   session.queue("INSERT INTO outbox VALUES ($1, $2, $3)", record.subject, record.sequence,
                 record.body);
   return record;

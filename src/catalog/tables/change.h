@@ -41,7 +41,7 @@ class References {
   void drop(const Id& blob) { --entries_[blob].change; }
   // Drops one for the first column of each row.
   void drop(const sql::Rows& blobs);
-  // kConflict if an unknown blob was born before the fence.
+  // kConflict if an unknown blob was born before the fence, or a known one is condemned.
   [[nodiscard]] Result<> check_fence(WallTime fence) const;
   void write(WallTime released);
 
@@ -85,7 +85,8 @@ Result<> erase_bucket(sql::Session& session, const std::string& name, WallTime r
 
 void add_repairs(sql::Session& session, std::vector<Repair> repairs);
 
-// Puts the record in the outbox, and returns it.
+void note_deletion(sql::Session& session, const Record& deletion);
+// Puts the record in the outbox, notes it if it is a deletion, and returns it.
 Record post(sql::Session& session, Record record);
 // From the columns subject, sequence and body.
 Record record_in(const sql::Row& row);

@@ -35,16 +35,17 @@ class SqlCluster final : public Cluster {
   }
 
   Result<> set(const std::string& name, const std::optional<std::string>& value) override {
-    if (!value) return database_.execute("DELETE FROM settings WHERE name = $1", name);
+    if (!value) return database_.execute("DELETE FROM shared_values WHERE name = $1", name);
     return database_.execute(
-        "INSERT INTO settings VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET value = $2", name,
-        *value);
+        "INSERT INTO shared_values VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET value = $2",
+        name, *value);
   }
 
   Result<TextMap> values(const std::string& name_prefix) override {
-    FC_ASSIGN(const sql::Rows rows,
-              database_.query("SELECT name, value FROM settings WHERE name >= $1 AND name <= $2",
-                              name_prefix, last_with_prefix(name_prefix)));
+    FC_ASSIGN(
+        const sql::Rows rows,
+        database_.query("SELECT name, value FROM shared_values WHERE name >= $1 AND name <= $2",
+                        name_prefix, last_with_prefix(name_prefix)));
     TextMap values;
     for (const sql::Row& row : rows) values.emplace(row.bytes(0), row.bytes(1));
     return values;
@@ -53,8 +54,8 @@ class SqlCluster final : public Cluster {
   Result<std::string> set_once(const std::string& name, const std::string& value) override {
     return database_.write([&](sql::Session& session) -> Result<std::string> {
       const sql::Rows& standing = session.queue(
-          "INSERT INTO settings VALUES ($1, $2) ON CONFLICT (name)"
-          " DO UPDATE SET value = settings.value RETURNING value",
+          "INSERT INTO shared_values VALUES ($1, $2) ON CONFLICT (name)"
+          " DO UPDATE SET value = shared_values.value RETURNING value",
           name, value);
       FC_TRY(session.flush());
       return standing.at(0).text(0);
@@ -68,6 +69,29 @@ class SqlCluster final : public Cluster {
   Result<bool> ever_used() override {
     FC_ASSIGN(const sql::Rows rows, database_.query("SELECT 1 FROM state WHERE used = 1"));
     return !rows.empty();
+  }
+
+  Result<Time> time() override {
+    FC_ASSIGN(const sql::Rows rows,
+              database_.query("SELECT noted, wall, (SELECT max(GREATEST(value, fence)) FROM slots)"
+                              " FROM timeline"));
+    const auto column = [&rows](std::size_t i) { return from_unix_us(rows.at(0).integer(i)); };
+    return Time{column(0), column(1), column(2)};
+  }
+
+  Result<WallTime> note_time(WallTime time, WallTime wall) override {
+    const auto note = [&](sql::Session& session) -> Result<WallTime> {
+      const sql::Rows& before = session.queue("SELECT noted FROM timeline");
+      FC_TRY(session.flush());
+      session.queue("UPDATE timeline SET noted = $1, wall = $2 WHERE noted <= $1", time, wall);
+      return from_unix_us(before.at(0).integer(0));
+    };
+    return database_.write(note, sql::Access::kLazyWrite);
+  }
+
+  Result<Id> place() override {
+    FC_ASSIGN(const std::string place, database_.place());
+    return subject_of("place", place);  // Hashed, since it reaches the backends.
   }
 
  private:

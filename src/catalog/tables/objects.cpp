@@ -120,6 +120,24 @@ class SqlObjects final : public Objects {
     });
   }
 
+  Result<std::vector<ObjectLayout>> scan(const Id& after, std::size_t limit) override {
+    FC_ASSIGN(const sql::Rows rows,
+              database_.query("SELECT page.subject, size, body FROM (SELECT subject, size"
+                              " FROM objects WHERE subject > $1 ORDER BY subject LIMIT $2) AS page"
+                              " LEFT JOIN object_blobs ON object_blobs.subject = page.subject"
+                              " LEFT JOIN blobs ON id = blob ORDER BY page.subject",
+                              after, sql::row_limit(limit)));
+    std::vector<ObjectLayout> layouts;
+    for (const sql::Row& row : rows) {
+      if (layouts.empty() || layouts.back().subject != row.id(0)) {
+        layouts.push_back({row.id(0), static_cast<std::uint64_t>(row.integer(1))});
+      }
+      if (row.is_null(2)) continue;
+      FC_ASSIGN(layouts.back().blobs.emplace_back(), decode<Blob>(row.bytes(2)));
+    }
+    return layouts;
+  }
+
  private:
   sql::Database& database_;
 };

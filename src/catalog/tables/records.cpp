@@ -5,42 +5,47 @@
 namespace farcache::catalog {
 namespace {
 
-// The restoring of one record: it queues its reads when it is made, and writes after a flush.
-class Restoration {
+// Locks a subject of any kind and replaces what it holds. It queues its reads when it is made, and
+// writes after a flush.
+class Replacement {
  public:
-  Restoration(sql::Session& session, const sql::Database& database, const Record& record,
-              std::optional<std::variant<Object, Bucket>> contents)
-      : session_(session),
-        record_(record),
-        contents_(std::move(contents)),
-        tick_(session, database, record.subject, from_unix_us(record.sequence)),
-        bucket_(
-            session.queue("SELECT sequence, name FROM buckets WHERE subject = $1", record.subject)),
-        // A deletion leaves no row, but it may still be in the outbox.
-        later_(session.queue("SELECT 1 FROM outbox WHERE subject = $1 AND sequence >= $2",
-                             record.subject, record.sequence)),
-        object_(session, record.subject, contents_ ? std::get_if<Object>(&*contents_) : nullptr) {}
+  using Contents = std::optional<std::variant<Object, Bucket>>;  // Nothing for a deletion.
 
-  Result<> write() {
-    const Sequence present = bucket_.empty() ? object_.old_sequence() : bucket_.front().integer(0);
-    if (present >= record_.sequence || !later_.empty()) return ok();
+  Replacement(sql::Session& session, const sql::Database& database, const Id& subject, WallTime now,
+              Contents contents)
+      : session_(session),
+        contents_(std::move(contents)),
+        tick_(session, database, subject, now),
+        bucket_(session.queue("SELECT sequence, name FROM buckets WHERE subject = $1", subject)),
+        deletion_(session.queue("SELECT sequence FROM deletions WHERE subject = $1", subject)),
+        object_(session, subject, contents_ ? std::get_if<Object>(&*contents_) : nullptr) {}
+
+  [[nodiscard]] const Tick& tick() const { return tick_; }
+  // Of its object or bucket; 0 if it has neither.
+  [[nodiscard]] Sequence live_sequence() const {
+    return bucket_.empty() ? object_.old_sequence() : bucket_.front().integer(0);
+  }
+  [[nodiscard]] Sequence sequence() const {
+    return deletion_.empty() ? live_sequence() : deletion_.front().integer(0);
+  }
+
+  Result<> write(const Record& record) {
     if (const Bucket* bucket = contents_ ? std::get_if<Bucket>(&*contents_) : nullptr) {
-      write_bucket(session_, bucket->name, record_);
+      write_bucket(session_, bucket->name, record);
     } else if (contents_ || object_.existed()) {
-      object_.write(record_.sequence);
+      object_.write(record.sequence);
     } else if (!bucket_.empty()) {
-      return erase_bucket(session_, bucket_.front().text(1), from_unix_us(record_.sequence));
+      return erase_bucket(session_, bucket_.front().text(1), from_unix_us(record.sequence));
     }
     return ok();
   }
 
  private:
   sql::Session& session_;
-  const Record& record_;
-  std::optional<std::variant<Object, Bucket>> contents_;
+  Contents contents_;
   Tick tick_;
   const sql::Rows& bucket_;
-  const sql::Rows& later_;
+  const sql::Rows& deletion_;
   ObjectChange object_;
 };
 
@@ -65,7 +70,7 @@ class SqlRecords final : public Records {
   Result<> delivered(const std::vector<Record>& records) override {
     const auto take_out = [&records](sql::Session& session) {
       for (const Record& record : records) {
-        session.queue("DELETE FROM outbox WHERE subject = $1 AND sequence = $2", record.subject,
+        session.queue("DELETE FROM outbox WHERE subject = $1 AND sequence <= $2", record.subject,
                       record.sequence);
       }
       return ok();
@@ -73,16 +78,52 @@ class SqlRecords final : public Records {
     return database_.write(take_out, sql::Access::kLazyWrite);
   }
 
+  Result<std::optional<Record>> find(const Id& subject) override {
+    FC_ASSIGN(const sql::Rows rows,
+              database_.query("SELECT subject, sequence, body FROM objects WHERE subject = $1"
+                              " UNION ALL"
+                              " SELECT subject, sequence, body FROM buckets WHERE subject = $1"
+                              " UNION ALL"
+                              " SELECT subject, sequence, NULL FROM deletions WHERE subject = $1",
+                              subject));
+    if (rows.empty()) return std::nullopt;
+    return record_in(rows.front());
+  }
+
   Result<std::vector<Record>> scan(const Id& after, std::size_t limit) override {
     FC_ASSIGN(const sql::Rows rows,
               database_.query("SELECT subject, sequence, body FROM ("
                               " SELECT subject, sequence, body FROM objects WHERE subject > $1"
                               " ORDER BY subject LIMIT $2) AS page"
+                              " UNION ALL SELECT subject, sequence, NULL FROM ("
+                              " SELECT subject, sequence FROM deletions WHERE subject > $1"
+                              " ORDER BY subject LIMIT $2) AS deleted"
                               " UNION ALL"
                               " SELECT subject, sequence, body FROM buckets WHERE subject > $1"
                               " ORDER BY subject LIMIT $2",
                               after, sql::row_limit(limit)));
     return convert_rows<Record>(rows, record_in);
+  }
+
+  Result<std::optional<Record>> bury(const Id& subject, Sequence expected, WallTime now) override {
+    return database_.write([&](sql::Session& session) -> Result<std::optional<Record>> {
+      Replacement replacement(session, database_, subject, now, std::nullopt);
+      FC_TRY(session.flush());
+      if (replacement.live_sequence() != expected) return std::nullopt;
+      const Record deletion = replacement.tick().deletion();
+      FC_TRY(replacement.write(deletion));
+      return post(session, deletion);
+    });
+  }
+
+  Result<> forget(const std::vector<Record>& deletions) override {
+    return database_.write([&](sql::Session& session) {
+      for (const Record& deletion : deletions) {
+        session.queue("DELETE FROM deletions WHERE subject = $1 AND sequence = $2",
+                      deletion.subject, deletion.sequence);
+      }
+      return ok();
+    });
   }
 
   Result<> restore(const std::vector<Record>& records) override {
@@ -93,16 +134,22 @@ class SqlRecords final : public Records {
       if (kept == nullptr || kept->sequence < record.sequence) kept = &record;
     }
     return database_.write([&](sql::Session& session) -> Result<> {
-      std::deque<Restoration> restorations;
+      std::deque<Replacement> replacements;
       for (const auto& [subject, record] : newest) {
-        std::optional<std::variant<Object, Bucket>> contents;
+        Replacement::Contents contents;
         if (!record->deleted) {
           FC_ASSIGN(contents, decode_record(*record));
         }
-        restorations.emplace_back(session, database_, *record, std::move(contents));
+        replacements.emplace_back(session, database_, subject, from_unix_us(record->sequence),
+                                  std::move(contents));
       }
       FC_TRY(session.flush());
-      for (Restoration& restoration : restorations) FC_TRY(restoration.write());
+      for (Replacement& replacement : replacements) {
+        const Record& record = *newest.at(replacement.tick().subject());
+        if (replacement.sequence() >= record.sequence) continue;
+        FC_TRY(replacement.write(record));
+        if (record.deleted) note_deletion(session, record);
+      }
       return ok();
     });
   }

@@ -58,14 +58,14 @@ class SqlUploads final : public Uploads {
  public:
   explicit SqlUploads(sql::Database& database) : database_(database) {}
 
-  Result<> create(const Upload& upload) override {
+  Result<> create(const Upload& upload, WallTime now) override {
     FC_TRY(validate(upload));
     return database_.write([&](sql::Session& session) -> Result<> {
       const sql::Rows& bucket = hold_bucket(session, upload.bucket);
       FC_TRY(session.flush());
       if (bucket.empty()) return no_such_bucket(upload.bucket);
       session.queue("INSERT INTO uploads VALUES ($1, $2, $3, $4, $5)", upload.id, upload.bucket,
-                    upload.key, upload.initiated, encode(upload));
+                    upload.key, now, encode(upload));
       return ok();
     });
   }

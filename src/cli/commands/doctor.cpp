@@ -3,6 +3,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "base/log.h"
 #include "cli/console.h"
 #include "cli/deployment.h"
 #include "cli/doctor/finding.h"
@@ -37,14 +38,34 @@ Finding check_catalog(Runtime& runtime, Config& config) {
 Result<Findings> diagnose(Config config, const std::filesystem::path& file) {
   SystemRuntime runtime;
   Findings findings{check_catalog(runtime, config)};
+  StoreFindings stored;
+  if (findings.front().level == Finding::Level::kOk) {
+    Result<StoreFindings> checked = check_store(config);
+    if (checked) {
+      stored = std::move(*checked);
+    } else {
+      findings.push_back({Finding::Level::kFailure, "catalog", "catalog", checked.error().message,
+                          checked.is(Code::kUnsupported)
+                              ? "upgrade farcache"
+                              : "correct that, and run `farcache doctor` again"});
+    }
+  }
   std::vector<std::unique_ptr<backend::Backend>> backends;
+  std::map<std::string, backend::Backend*> unlabelled;
   std::vector<Task<Findings>> probes;
   for (const BackendConfig& backend : config.backends) {
+    const store::Identity identity = stored.identities[backend.info.name];
+    // Not even a probe is written to a place that is not who it should be.
+    if (store::is_mistaken(identity)) continue;
     FC_ASSIGN(backends.emplace_back(), open_backend(runtime, backend));
+    if (identity == store::Identity::kNew) unlabelled[backend.info.name] = backends.back().get();
     probes.push_back(check_backend(runtime, backend, *backends.back()));
   }
   std::vector<Findings> groups = runtime.block_on(all_of(std::move(probes)));
-  groups.push_back(check_layout(config));
+  if (unlabelled.size() > 1)
+    groups.push_back(runtime.block_on(check_places_differ(runtime, unlabelled)));
+  groups.push_back(stored.findings);
+  groups.push_back(check_layout(config, stored.census));
   groups.push_back(check_frontend(runtime, config, file));
   runtime.stop();
   for (const Findings& group : groups) findings.insert(findings.end(), group.begin(), group.end());
@@ -87,6 +108,7 @@ class Doctor final : public Command {
 
   Result<Outcome> run() override {
     FC_ASSIGN(const Config config, file_.load());
+    log::configure(log::Level::kError, config.log.format);
     FC_ASSIGN(const Findings findings, diagnose(config, file_.path));
     const bool healthy =
         std::ranges::count(findings, Finding::Level::kFailure, &Finding::level) == 0;

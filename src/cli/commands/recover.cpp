@@ -17,6 +17,8 @@ class Recover final : public MaintenanceCommand {
     flags.option("--deployment", "ID", parse_id, "Which one, if the backends hold several");
     flags.toggle("--partial", recovery_.partial,
                  "Go on with more than a zone missing, though changes may be missed");
+    flags.toggle("--drill", recovery_.drill,
+                 "Rehearse: write nothing to the backends, and make a read-only catalog");
   }
 
   Task<Result<store::Report>> job(Deployment& deployment, store::JobOptions options) override {
@@ -26,7 +28,8 @@ class Recover final : public MaintenanceCommand {
   store::RecoverOptions recovery_;
 };
 
-const Registration<Recover> kRecover("recover", "Fill an empty catalog from the backends alone");
+const Registration<Recover> kRecover(
+    "recover", "Rebuild the catalog from the backends, or bring it up to date");
 
 }  // namespace
 }  // namespace farcache::cli

@@ -14,7 +14,8 @@ class Scrub final : public MaintenanceCommand {
   }
 
   Task<Result<store::Report>> job(Deployment& deployment, store::JobOptions options) override {
-    return store::scrub(deployment.store().maintenance(), std::move(options), restart_);
+    return store::scrub(deployment.store().maintenance(), std::move(options),
+                        restart_ ? store::ScrubScope::kRestarted : store::ScrubScope::kResumed);
   }
 
   bool restart_ = false;

@@ -61,6 +61,23 @@ std::string describe_job(const StatusJson& job, double now) {
                      text_at(job, "last_result"));
 }
 
+std::string describe_amount(const StatusJson& amount) {
+  return fmt::format("{} objects, {}", amount.at("objects").dump(), size_at(amount, "bytes"));
+}
+
+// A gateway of release 0.1 gives none.
+void add_stored(const StatusJson& status, std::vector<Row>& rows) {
+  if (!status.contains("stored")) return;
+  const StatusJson& stored = status.at("stored");
+  rows.push_back({"Stored", stored.is_null() ? "still being counted" : describe_amount(stored)});
+  if (stored.is_null()) return;
+  for (const StatusJson& zone : stored.at("surviving")) {
+    const bool all = zone.at("objects") == stored.at("objects");
+    rows.push_back({"", fmt::format("without zone {}: {}", text_at(zone, "zone"),
+                                    all ? "all survive" : describe_amount(zone) + " survive")});
+  }
+}
+
 void print_summary(const StatusJson& status) {
   std::vector<Row> rows{{"Health", text_at(status, "health")}};
   for (const StatusJson& problem : status.at("problems")) rows.push_back({"", problem});
@@ -68,6 +85,7 @@ void print_summary(const StatusJson& status) {
       {"Site",
        fmt::format("{}, farcache {}, up {}", text_at(status, "site"), text_at(status, "version"),
                    format_duration(from_ms(1e3 * number_at(status, "uptime_s"))))});
+  add_stored(status, rows);
   const StatusJson& requests = status.at("requests");
   rows.push_back(
       {"Requests",
@@ -107,8 +125,15 @@ void print_backends(const StatusJson& backends) {
   std::vector<Row> rows{{"Backend", "Zone", "Health", "Chunk", "Read", "Written", "Errors", ""}};
   for (const StatusJson& backend : backends) {
     const std::string health = text_at(backend, "health");
-    rows.push_back({text_at(backend, "name"), text_at(backend, "zone"),
-                    health + (backend.at("draining") ? ", drained" : ""),
+    const std::string identity = backend.value("identity", "proven");
+    std::string state = health;
+    if (identity == "retired") {
+      state += ", drained";
+    } else if (backend.at("draining")) {
+      state += ", draining";
+    }
+    if (identity != "proven" && identity != "retired") state += ", " + identity;
+    rows.push_back({text_at(backend, "name"), text_at(backend, "zone"), state,
                     ms_at(backend, "chunk_latency_ms"), size_at(backend, "bytes_read"),
                     size_at(backend, "bytes_written"), backend.at("errors").dump(),
                     health == "up" ? "" : text_at(backend, "last_error")});

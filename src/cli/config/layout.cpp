@@ -29,7 +29,9 @@ std::vector<ZoneLoss> zone_losses(const Config& config) {
   for (ZoneLoss& zone : zones) {
     zone.most_chunks = std::min(zone.backends, limit);
     zone.readable = zone.most_chunks <= coding.parity;
-    zone.writable = std::ssize(config.backends) - zone.backends >= write_quorum(coding);
+    zone.leaves_two_zones = zones.size() > 2;
+    zone.writable = zone.leaves_two_zones &&
+                    std::ssize(config.backends) - zone.backends >= write_quorum(coding);
   }
   return zones;
 }

@@ -13,6 +13,7 @@ struct ZoneLoss {
   int backends = 0;
   int most_chunks = 0;  // Of one stripe, that placement may put there.
   bool readable = false;
+  bool leaves_two_zones = false;
   bool writable = false;
 };
 

@@ -106,6 +106,24 @@ Task<Duration> clock_skew(Runtime& runtime, const backend::BackendOptions& optio
 
 }  // namespace
 
+Task<Findings> check_places_differ(Runtime& runtime,
+                                   std::map<std::string, backend::Backend*> backends) {
+  const std::string name = fmt::format("doctor/{:016x}", runtime.random());
+  // Failures are the probe's to report.
+  for (const auto& [subject, backend] : backends)
+    std::ignore = co_await backend->put(name, Bytes::copy_of(subject));
+  Findings findings;
+  for (const auto& [subject, backend] : backends) {
+    const Result<Buffer> read = co_await backend->get(name, std::nullopt);
+    if (!read || read->view() == subject || !backends.contains(std::string(read->view()))) continue;
+    findings.push_back({Finding::Level::kFailure, "identity", subject,
+                        fmt::format("it is a second name for backend {}", quote(read->view())),
+                        "take one out of the configuration, or give it an empty place of its own"});
+  }
+  for (const auto& [subject, backend] : backends) std::ignore = co_await backend->remove(name);
+  co_return findings;
+}
+
 Task<Findings> check_backend(Runtime& runtime, const BackendConfig& config,
                              backend::Backend& backend) {
   const Executor executor = co_await this_executor;

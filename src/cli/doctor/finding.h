@@ -1,11 +1,13 @@
 #pragma once
 
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "base/system_runtime.h"
 #include "cli/config/config.h"
+#include "store/status.h"
 
 namespace farcache::cli {
 
@@ -21,12 +23,24 @@ struct Finding {
 };
 using Findings = std::vector<Finding>;
 
+struct StoreFindings {
+  Findings findings;
+  std::map<std::string, store::Identity> identities;  // By backend.
+  std::optional<store::Census> census;
+};
+// Who each backend is, whether the catalog owns them, and what is stored. It changes no backend.
+Result<StoreFindings> check_store(const Config& config);
+
+// Which of these names, which have no labels to tell them apart, share one place.
+Task<Findings> check_places_differ(Runtime& runtime,
+                                   std::map<std::string, backend::Backend*> backends);
+
 // Writes, reads, lists and deletes a small file, and asks a bucket for its time and versioning.
 Task<Findings> check_backend(Runtime& runtime, const BackendConfig& config,
                              backend::Backend& backend);
 
-// What the code costs, and which losses the zones survive.
-Findings check_layout(const Config& config);
+// What the code costs, and which losses new writes and the stored objects survive.
+Findings check_layout(const Config& config, const std::optional<store::Census>& census);
 
 // The certificate, Memcached, and who can read the file.
 Findings check_frontend(SystemRuntime& runtime, const Config& config,

@@ -23,15 +23,33 @@ Finding describe_overhead(const store::CodingOptions& coding) {
   return {.check = "overhead", .subject = "overhead", .message = message};
 }
 
-Finding describe_loss(const Config& config, const ZoneLoss& loss) {
+Finding describe_loss(const Config& config, const ZoneLoss& loss,
+                      const std::optional<store::Census>& census) {
   const store::CodingOptions& coding = config.store.coding;
   Finding finding{
       .level = Finding::Level::kWarning, .check = "zone", .subject = "zone " + loss.zone};
-  if (!loss.readable) {
+  std::uint64_t lost = 0;
+  if (census && census->surviving.contains(loss.zone))
+    lost = census->stored.objects - census->surviving.at(loss.zone).objects;
+  if (lost > 0 && loss.readable) {
+    finding.message =
+        fmt::format("losing it loses {} of the {} stored objects, though not new ones", lost,
+                    census->stored.objects);
+    finding.remedy =
+        "bring back any backend that is down and run `farcache repair`; objects keep their code, "
+        "so upload again those that were written with less parity";
+  } else if (!loss.readable) {
     finding.message =
         fmt::format("losing it loses data: it may hold {} of a stripe's chunks, and parity is {}",
                     loss.most_chunks, coding.parity);
+    if (lost > 0)
+      finding.message +=
+          fmt::format("; {} of the {} stored objects would be lost", lost, census->stored.objects);
     finding.remedy = layout_remedy(config);
+  } else if (!loss.leaves_two_zones) {
+    finding.message =
+        "data survives its loss, but writes stop: nothing is acknowledged from one zone alone";
+    finding.remedy = "add a backend in a third zone";
   } else if (!loss.writable) {
     const int left = static_cast<int>(config.backends.size()) - loss.backends;
     finding.message = fmt::format(
@@ -68,9 +86,10 @@ void find_shared_disks(const Config& config, Findings& findings) {
 
 }  // namespace
 
-Findings check_layout(const Config& config) {
+Findings check_layout(const Config& config, const std::optional<store::Census>& census) {
   Findings findings{describe_overhead(config.store.coding)};
-  for (const ZoneLoss& loss : zone_losses(config)) findings.push_back(describe_loss(config, loss));
+  for (const ZoneLoss& loss : zone_losses(config))
+    findings.push_back(describe_loss(config, loss, census));
   find_shared_disks(config, findings);
   return findings;
 }

@@ -20,12 +20,18 @@ Task<Result<Bytes>> verify_chunk(Cluster& cluster, const Stripe& stripe, int ind
   co_return chunk;
 }
 
+Task<Result<std::optional<Stripe>>> current_stripe(Cluster& cluster, catalog::StripeId id) {
+  Result<catalog::StoredBlob> stored =
+      co_await cluster.ask([&] { return cluster.catalog->blobs().find(id.blob); });
+  if (stored.is(Code::kNotFound) || (stored && stored->released)) co_return std::nullopt;
+  if (!stored) co_return fail(stored.error());
+  co_return Stripe{std::make_shared<const catalog::Blob>(std::move(stored->blob)), id.stripe};
+}
+
 Task<Result<Bytes>> read_chunk(Cluster& cluster, Stripe stripe, int index, BackendId from) {
   Member* member = cluster.fleet.find(from);
   if (member == nullptr) co_return fail(Code::kNotFound, "it is on no configured backend");
-  if (member->down()) {
-    co_return fail(Code::kUnavailable, fmt::format("backend {} is down", member->info.name));
-  }
+  if (member->down()) co_return fail(member->failure());
   const std::string name = chunk_name(cluster.deployment, {stripe.id(), index});
   Result<Buffer> stored = co_await member->backend.get(name);
   const ByteRange whole{0, stripe.chunk_size()};

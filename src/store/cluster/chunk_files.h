@@ -9,6 +9,9 @@ namespace farcache::store {
 Task<Result<Bytes>> verify_chunk(Cluster& cluster, const Stripe& stripe, int index,
                                  ByteRange blocks, const Member& from, Result<Buffer> stored);
 
+// The stripe as the catalog has it now; nothing if its blob is released or gone.
+Task<Result<std::optional<Stripe>>> current_stripe(Cluster& cluster, catalog::StripeId id);
+
 // One verified chunk from one backend, with retries.
 Task<Result<Bytes>> read_chunk(Cluster& cluster, Stripe stripe, int index, BackendId from);
 

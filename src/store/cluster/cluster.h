@@ -3,8 +3,11 @@
 #include "base/task_group.h"
 #include "catalog/catalog.h"
 #include "store/cluster/fleet.h"
+#include "store/cluster/ownership.h"
 #include "store/cluster/pins.h"
 #include "store/cluster/placement.h"
+#include "store/cluster/roster.h"
+#include "store/cluster/timeline.h"
 
 namespace farcache::store {
 
@@ -12,14 +15,19 @@ namespace farcache::store {
 // writing and maintenance are built on it. Each member is thread-safe.
 struct Cluster {
   Cluster(Runtime& system, std::unique_ptr<catalog::Catalog> opened_catalog, Fleet backends,
-          const StoreOptions& options, const Id& deployment_id)
+          const StoreOptions& options, const Id& deployment_id, Ledger ledger,
+          const catalog::Cluster::Time& time)
       : runtime(system),
         catalog(std::move(opened_catalog)),
         deployment(deployment_id),
         site(options.site),
         coding(options.coding),
         consistency(options.catalog),
-        fleet(std::move(backends)) {}
+        timeline(runtime, time),
+        fleet(std::move(backends)),
+        roster(fleet, std::move(ledger)) {}
+
+  Id random_id() { return Id::of(runtime.random(), runtime.random()); }
 
   // Runs a call to the catalog off the event loop.
   template <typename Call>
@@ -36,17 +44,26 @@ struct Cluster {
 
   Runtime& runtime;
   const std::unique_ptr<catalog::Catalog> catalog;
-  Id deployment;  // Only recovery changes it, before anything else runs.
+  Id deployment;  // Only recovery changes it, before any backend is probed.
   const std::string site;
   const CodingOptions coding;
   const CatalogOptions consistency;
+  Timeline timeline;
   Fleet fleet;
+  Roster roster;
   Placement placement{fleet, coding.placement};
+  Ownership ownership{*this};
   TaskGroup tasks{runtime};
 
-  Pins requests{runtime};
-  Pins uploads{runtime};
-  std::optional<Id> frontend;  // Set once it has a heartbeat.
+  Pins requests{timeline};
+  Pins uploads{timeline};
+
+  std::atomic<bool> probing = false;
+
+  // The heartbeat's.
+  std::optional<Id> frontend;  // Set once it has one.
+  std::atomic<bool> beating = false;
+  std::atomic<WallTime> time_noted{};
   std::atomic<bool> catalog_reachable = true;
 };
 

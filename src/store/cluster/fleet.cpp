@@ -4,6 +4,17 @@
 
 namespace farcache::store {
 
+Error Member::failure() const {
+  const std::string trouble = backend.trouble();
+  return {Code::kUnavailable,
+          "backend " + info.name + ": " + (trouble.empty() ? "it does not answer" : trouble)};
+}
+
+BackendEntry Member::entry_in(const Ledger& ledger) const {
+  const auto found = ledger.backends.find(info.name);
+  return found == ledger.backends.end() ? BackendEntry() : found->second;
+}
+
 Fleet::Fleet(Runtime& runtime, std::vector<NamedBackend> backends,
              std::map<std::string, BackendId> ids)
     : ids_(std::move(ids)) {
@@ -27,6 +38,25 @@ std::optional<BackendId> Fleet::id_of(const std::string& name) const {
 std::string Fleet::name_of(BackendId id) const {
   const auto found = std::ranges::find(ids_, id, [](const auto& entry) { return entry.second; });
   return found == ids_.end() ? std::string() : found->first;
+}
+
+std::size_t Fleet::zones_in_service() const {
+  std::set<int> zones;
+  for (const Member* member : members_) {
+    if (!member->draining) zones.insert(member->zone);
+  }
+  return zones.size();
+}
+
+bool Fleet::spans_zones(std::span<const BackendId> locations) const {
+  const Member* first = nullptr;
+  for (const BackendId id : locations) {
+    const Member* member = find(id);
+    if (member == nullptr) continue;
+    if (first == nullptr) first = member;
+    if (member->zone != first->zone) return true;
+  }
+  return zones_in_service() < 2;
 }
 
 int Fleet::count_in_zone(std::span<const BackendId> locations, int zone) const {

@@ -4,8 +4,11 @@
 #include <span>
 
 #include "backend/monitored_backend.h"
+#include "base/guarded.h"
 #include "catalog/model.h"
+#include "store/cluster/papers.h"
 #include "store/options.h"
+#include "store/status.h"
 
 namespace farcache::store {
 
@@ -18,7 +21,28 @@ struct NamedBackend {
   std::unique_ptr<backend::Backend> backend;
 };
 
+struct Verdict {
+  [[nodiscard]] std::string text() const { return cause + "; " + remedy; }
+
+  Identity identity = Identity::kUnchecked;
+  backend::Trust trust = backend::Trust::kNone;
+  std::string cause;
+  std::string remedy;
+};
+
+// A configured backend.
 struct Member {
+  // Only identity.cpp changes it.
+  struct Examined {
+    std::optional<Papers> papers;
+    Verdict verdict;
+    BackendEntry::Stage stage{};  // Of the entry that it was judged by.
+    Id instance;
+    Instant at;
+    std::uint64_t ticket = 0;
+    bool under_way = false;
+  };
+
   Member(Runtime& runtime, NamedBackend named, BackendId catalog_id, int zone_number)
       : id(catalog_id),
         zone(zone_number),
@@ -26,12 +50,25 @@ struct Member {
         backend(runtime, info.name, std::move(named.backend)) {}
 
   [[nodiscard]] bool down() const { return backend.health() == backend::Health::kDown; }
+  [[nodiscard]] bool takes_files() const {
+    return !draining && backend.trust() == backend::Trust::kFull;
+  }
+  [[nodiscard]] Error failure() const;
+  [[nodiscard]] BackendEntry entry_in(const Ledger& ledger) const;
+  std::optional<Papers> papers() {
+    return examined.with([](const Examined& last) { return last.papers; });
+  }
+  Verdict verdict() {
+    return examined.with([](const Examined& last) { return last.verdict; });
+  }
 
   const BackendId id;
   const int zone;
   const BackendInfo info;
   backend::MonitoredBackend backend;
   std::atomic<bool> draining = false;  // Takes no new files.
+  std::atomic<bool> retired = false;
+  Guarded<Examined> examined;
 };
 
 // The configured backends, by the catalog's numbers. Thread-safe.
@@ -42,6 +79,14 @@ class Fleet {
 
   // In the configuration's order.
   [[nodiscard]] std::span<Member* const> members() const { return members_; }
+  template <typename Test>
+  [[nodiscard]] std::vector<Member*> where(Test test) const {
+    std::vector<Member*> chosen;
+    for (Member* member : members_) {
+      if (test(*member)) chosen.push_back(member);
+    }
+    return chosen;
+  }
   // Null for kNowhere and for a backend that is no longer configured.
   [[nodiscard]] Member* find(BackendId id) const {
     return id < by_id_.size() ? by_id_[id] : nullptr;
@@ -50,6 +95,9 @@ class Fleet {
   [[nodiscard]] std::optional<BackendId> id_of(const std::string& name) const;
   [[nodiscard]] std::string name_of(BackendId id) const;
 
+  [[nodiscard]] std::size_t zones_in_service() const;
+  // Whether `locations` lie in two zones, or there are no two.
+  [[nodiscard]] bool spans_zones(std::span<const BackendId> locations) const;
   // How many of `locations` are in `zone`.
   [[nodiscard]] int count_in_zone(std::span<const BackendId> locations, int zone) const;
   // The most chunks of a stripe that one zone may hold: R, or more if the zones are too few.

@@ -1,58 +1,82 @@
 #include "store/cluster/heartbeat.h"
 
 #include <cmath>
-#include <sstream>
-
-#include <fmt/core.h>
 
 #include "base/log.h"
-#include "store/cluster/keys.h"
+#include "catalog/wire.h"
+#include "store/cluster/identity.h"
+#include "store/cluster/shared_values.h"
+#include "store/cluster/stored_ledger.h"
 
 namespace farcache::store {
 namespace {
 
 using namespace std::chrono_literals;
 
+const std::string kHeartbeatKey = "frontend/";  // + its id.
 // A blob's release is stamped before its commit, so a read that began a little later may have it.
-constexpr Duration kCommitAllowance = 5s;
+constexpr Duration kCommitAllowance = 5s + Timeline::kMostSkew;
 constexpr int kBeatsPerLatencyUpdate = 3;
 // A site's latencies count for placement this long after its last frontend fell silent.
 constexpr Duration kSiteMemory = 24h;
 constexpr Duration kFrontendPoll = 200ms;
 
-// "sent needs_since oldest_upload xSITE-IN-HEX backend ms backend ms ..."
-std::string encode_heartbeat(const Heartbeat& beat) {
-  std::string text =
-      fmt::format("{} {} {} x{}", to_unix_us(beat.sent), to_unix_us(beat.needs_since),
-                  to_unix_us(beat.oldest_upload), to_hex(beat.site));
-  for (const auto& [id, ms] : beat.latency_ms) text += fmt::format(" {} {:.1f}", id, ms);
-  return text;
-}
+struct Heartbeat {
+  std::string frontend;
+  WallTime sent;
+  bool withdrawn = false;
+  std::uint64_t revision = 0;  // Of the ledger that it has seen.
+  // It needs no blob that was released, and will commit none that was born, before this.
+  WallTime needs_since;
+  WallTime oldest_upload;  // Or `sent`, with none in flight.
+  std::string site;
+  std::map<BackendId, float> latency_ms;
+};
 
-Heartbeat decode_heartbeat(const std::string& key, const std::string& text) {
-  Heartbeat beat{.key = key};
-  std::istringstream fields(text);
-  for (WallTime* time : {&beat.sent, &beat.needs_since, &beat.oldest_upload}) {
-    std::int64_t us = 0;
-    fields >> us;
-    *time = from_unix_us(us);
+Task<Result<>> write_heartbeat(Cluster& cluster, const Heartbeat& beat) {
+  catalog::WireWriter out;
+  out.time(beat.sent);
+  out.number(beat.withdrawn ? 1 : 0);
+  out.number(beat.revision);
+  out.time(beat.needs_since);
+  out.time(beat.oldest_upload);
+  out.text(beat.site);
+  out.number(beat.latency_ms.size());
+  for (const auto& [id, ms] : beat.latency_ms) {
+    out.number(id);
+    out.number(from_ms(ms).count());
   }
-  char marker = 0;
-  std::string site_hex;
-  std::getline(fields >> marker, site_hex, ' ');
-  beat.site = from_hex(site_hex).value_or("");
-  BackendId id = kNowhere;
-  for (float ms = 0; fields >> id >> ms;) beat.latency_ms[id] = ms;
-  return beat;
+  return set_shared_value(cluster, kHeartbeatKey + cluster.frontend->hex(), out.finish());
 }
 
-Task<Result<std::vector<Heartbeat>>> read_heartbeats(Cluster& cluster) {
-  FC_CO_ASSIGN(const catalog::TextMap values, co_await cluster.ask([&] {
-    return cluster.catalog->cluster().values(keys::kFrontend);
-  }));
+// One that cannot be read, such as that of an older release, is long dead.
+Heartbeat decode_heartbeat(const std::string& frontend, const std::string& stored) {
+  catalog::WireReader in(stored);
+  Heartbeat beat{frontend,  in.time(), in.number() != 0, in.number(),
+                 in.time(), in.time(), in.text()};
+  for (std::size_t left = in.count(); left > 0; --left) {
+    const auto id = in.number<BackendId>();
+    beat.latency_ms[id] = static_cast<float>(to_ms(Duration(in.number<std::int64_t>())));
+  }
+  return in.read_exactly() ? beat : Heartbeat{frontend};
+}
+
+// Those that were sent within `age`, or else all the others.
+Task<Result<std::vector<Heartbeat>>> read_heartbeats(Cluster& cluster, Duration age, bool within) {
+  FC_CO_ASSIGN(const catalog::TextMap values, co_await shared_values(cluster, kHeartbeatKey));
   std::vector<Heartbeat> beats;
-  for (const auto& [key, text] : values) beats.push_back(decode_heartbeat(key, text));
+  for (const auto& [frontend, stored] : values) {
+    Heartbeat beat = decode_heartbeat(frontend, stored);
+    if ((cluster.timeline.now() - beat.sent < age) == within) beats.push_back(std::move(beat));
+  }
   std::ranges::sort(beats, {}, &Heartbeat::sent);
+  co_return beats;
+}
+
+Task<Result<std::vector<Heartbeat>>> living_frontends(Cluster& cluster) {
+  FC_CO_ASSIGN(std::vector<Heartbeat> beats,
+               co_await read_heartbeats(cluster, kHeartbeatLease, true));
+  std::erase_if(beats, [](const Heartbeat& beat) { return beat.withdrawn; });
   co_return beats;
 }
 
@@ -67,10 +91,15 @@ std::map<BackendId, float> own_latencies(const Cluster& cluster) {
 }
 
 Task<Result<>> beat_once(Cluster& cluster, bool with_latencies) {
-  const WallTime now = cluster.runtime.wall_time();
-  FC_CO_TRY(co_await learn_from_cluster(cluster, with_latencies));
+  FC_CO_TRY(co_await share_time(cluster));
+  FC_CO_ASSIGN(const Ledger ledger, co_await read_ledger(cluster));
+  FC_CO_TRY(co_await examine_changed(cluster));
+  if (with_latencies) FC_CO_TRY(co_await learn_latencies(cluster));
+  if (!cluster.frontend) co_return ok();
 
+  const WallTime now = cluster.timeline.now();
   Heartbeat beat{.sent = now,
+                 .revision = ledger.revision,
                  .needs_since = now,
                  .oldest_upload = cluster.uploads.oldest().value_or(now),
                  .site = cluster.site,
@@ -81,10 +110,7 @@ Task<Result<>> beat_once(Cluster& cluster, bool with_latencies) {
   if (cluster.consistency.consistency == Consistency::kBounded) {
     beat.needs_since -= cluster.consistency.max_staleness + kCommitAllowance;
   }
-  co_return co_await cluster.ask([&] {
-    return cluster.catalog->cluster().set(keys::kFrontend + cluster.frontend->hex(),
-                                          encode_heartbeat(beat));
-  });
+  co_return co_await write_heartbeat(cluster, beat);
 }
 
 Task<> keep_beating(Cluster& cluster) {
@@ -104,76 +130,88 @@ Task<> keep_beating(Cluster& cluster) {
 
 }  // namespace
 
-Task<Result<>> start_heartbeat(Cluster& cluster) {
-  cluster.frontend = Id::of(cluster.runtime.random(), cluster.runtime.random());
+Task<Result<>> share_time(Cluster& cluster) {
+  const WallTime noted = cluster.time_noted;
+  const WallTime now = cluster.timeline.now();
+  FC_CO_ASSIGN(const WallTime before, co_await cluster.ask([&] {
+    return cluster.catalog->cluster().note_time(now, cluster.runtime.wall_time());
+  }));
+  cluster.time_noted = now;
+  cluster.timeline.advance_to(before);
+  if (before < noted) cluster.ownership.catalog_went_back();
+  co_return ok();
+}
+
+Task<Result<>> start_heartbeat(Cluster& cluster, bool frontend) {
+  if (frontend) cluster.frontend = cluster.random_id();
+  if (cluster.beating.exchange(true)) co_return ok();
   FC_CO_TRY(co_await beat_once(cluster, true));
   cluster.tasks.spawn(co_await this_executor, keep_beating(cluster));
   co_return ok();
 }
 
-// It stays as one that has expired, since placement still wants the site's latencies.
+// It stays, since placement still wants the site's latencies. If this fails, the lease runs out.
 Task<> withdraw_heartbeat(Cluster& cluster) {
+  if (cluster.beating) std::ignore = co_await share_time(cluster);
   if (!cluster.frontend) co_return;
-  const Heartbeat last{.sent = cluster.runtime.wall_time() - 2 * kHeartbeatLease,
+  const Heartbeat last{.sent = cluster.timeline.now(),
+                       .withdrawn = true,
                        .site = cluster.site,
                        .latency_ms = own_latencies(cluster)};
-  // If this fails, the lease runs out instead.
-  std::ignore = co_await cluster.ask([&] {
-    return cluster.catalog->cluster().set(keys::kFrontend + cluster.frontend->hex(),
-                                          encode_heartbeat(last));
-  });
+  std::ignore = co_await write_heartbeat(cluster, last);
 }
 
-Task<Result<>> learn_from_cluster(Cluster& cluster, bool with_latencies) {
-  FC_CO_ASSIGN(const catalog::TextMap draining, co_await cluster.ask([&] {
-    return cluster.catalog->cluster().values(keys::kDraining);
-  }));
-  for (Member* member : cluster.fleet.members()) {
-    member->draining = draining.contains(keys::kDraining + member->info.name);
-  }
-  if (!with_latencies || cluster.coding.placement != policy::PlacementMode::kNear) co_return ok();
-
-  FC_CO_ASSIGN(const std::vector<Heartbeat> beats, co_await read_heartbeats(cluster));
+Task<Result<>> learn_latencies(Cluster& cluster) {
+  if (cluster.coding.placement != policy::PlacementMode::kNear) co_return ok();
+  FC_CO_ASSIGN(const auto beats, co_await read_heartbeats(cluster, kSiteMemory, true));
   SiteLatencies measured;
-  for (const Heartbeat& beat : beats) {
-    if (cluster.runtime.wall_time() - beat.sent < kSiteMemory)
-      measured[beat.site] = beat.latency_ms;
-  }
+  for (const Heartbeat& beat : beats) measured[beat.site] = beat.latency_ms;
   // A command may run anywhere, so its own view counts only if no frontend has given one.
   if (cluster.frontend || measured.empty()) measured[cluster.site] = own_latencies(cluster);
   cluster.placement.set_measured(std::move(measured));
   co_return ok();
 }
 
-Task<Result<WallTime>> await_frontends(Cluster& cluster, WallTime Heartbeat::* field,
-                                       WallTime wanted, Duration patience) {
+Task<Result<WallTime>> await_frontends(Cluster& cluster, InFlight what, WallTime wanted,
+                                       Duration patience) {
   const Instant deadline = cluster.runtime.now() + patience;
+  const std::uint64_t revision =
+      what == InFlight::kRequests ? 0 : cluster.roster.ledger()->revision;
+  // A frontend that starts from now on will not be behind `wanted`.
+  FC_CO_TRY(co_await share_time(cluster));
   while (true) {
-    FC_CO_ASSIGN(const std::vector<Heartbeat> beats, co_await read_heartbeats(cluster));
+    FC_CO_ASSIGN(const std::vector<Heartbeat> beats, co_await living_frontends(cluster));
     WallTime least = wanted;
     for (const Heartbeat& beat : beats) {
-      if (cluster.runtime.wall_time() - beat.sent < kHeartbeatLease)
-        least = std::min(least, beat.*field);
+      if (beat.revision < revision) least = WallTime();
+      if (what == InFlight::kUploads) least = std::min(least, beat.oldest_upload);
+      if (what == InFlight::kRequests) least = std::min(least, beat.needs_since);
     }
-    if (least == wanted || cluster.runtime.now() >= deadline || cluster.tasks.stopping())
+    if (least == wanted || cluster.runtime.now() >= deadline || cluster.tasks.stopping()) {
       co_return least;
+    }
     co_await cluster.tasks.pause(kFrontendPoll);
   }
 }
 
 Task<Result<bool>> any_frontend_alive(Cluster& cluster) {
-  const WallTime asked = cluster.runtime.wall_time();
-  FC_CO_TRY(co_await await_frontends(cluster, &Heartbeat::sent, asked, 2 * kHeartbeatInterval));
-  FC_CO_ASSIGN(const std::vector<Heartbeat> beats, co_await read_heartbeats(cluster));
-  co_return !beats.empty() && beats.back().sent >= asked;
+  const Instant deadline = cluster.runtime.now() + 2 * kHeartbeatInterval;
+  FC_CO_ASSIGN(const std::vector<Heartbeat> first, co_await living_frontends(cluster));
+  const auto is_new = [&](const Heartbeat& beat) {
+    return std::ranges::count(first, beat.sent, &Heartbeat::sent) == 0;
+  };
+  while (!first.empty() && cluster.runtime.now() < deadline) {
+    co_await cluster.runtime.sleep(kFrontendPoll);
+    FC_CO_ASSIGN(const std::vector<Heartbeat> now, co_await living_frontends(cluster));
+    if (std::ranges::any_of(now, is_new)) co_return true;
+  }
+  co_return false;
 }
 
 Task<Result<>> prune_heartbeats(Cluster& cluster) {
-  FC_CO_ASSIGN(const std::vector<Heartbeat> beats, co_await read_heartbeats(cluster));
+  FC_CO_ASSIGN(const auto beats, co_await read_heartbeats(cluster, kSiteMemory, false));
   for (const Heartbeat& beat : beats) {
-    if (cluster.runtime.wall_time() - beat.sent < kSiteMemory) break;
-    FC_CO_TRY(co_await cluster.ask(
-        [&] { return cluster.catalog->cluster().set(beat.key, std::nullopt); }));
+    FC_CO_TRY(co_await set_shared_value(cluster, kHeartbeatKey + beat.frontend, std::nullopt));
   }
   co_return ok();
 }

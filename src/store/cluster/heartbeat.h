@@ -9,27 +9,22 @@ inline constexpr Duration kHeartbeatInterval = std::chrono::seconds(2);
 // A frontend that is silent for this long is taken for dead.
 inline constexpr Duration kHeartbeatLease = std::chrono::seconds(30);
 
-struct Heartbeat {
-  std::string key;  // In the catalog.
-  WallTime sent;    // It has seen every drain that began before this.
-  // It needs no blob that was released, and will commit none that was born, before this.
-  WallTime needs_since;
-  WallTime oldest_upload;  // Or `sent`, with none in flight.
-  std::string site;
-  std::map<BackendId, float> latency_ms;
-};
-
-// Sends the first heartbeat, and then one each interval until the store stops.
-Task<Result<>> start_heartbeat(Cluster& cluster);
+// Keeps this process in step with the others until the store stops: their time, the ledger and, for
+// near placement, what other sites measure. A frontend also sends its heartbeat. Returns after the
+// first round.
+Task<Result<>> start_heartbeat(Cluster& cluster, bool frontend);
 Task<> withdraw_heartbeat(Cluster& cluster);
 
-// Learns which backends are draining and, for near placement, what other sites measure.
-Task<Result<>> learn_from_cluster(Cluster& cluster, bool with_latencies);
+// Tells the others this process's time, and takes theirs if that is later.
+Task<Result<>> share_time(Cluster& cluster);
+Task<Result<>> learn_latencies(Cluster& cluster);
 
-// The least `field` over the living frontends, and at most `wanted`. Waits up to `patience` for it
-// to reach that.
-Task<Result<WallTime>> await_frontends(Cluster& cluster, WallTime Heartbeat::* field,
-                                       WallTime wanted, Duration patience);
+enum class InFlight { kNothing, kUploads, kRequests };
+// Waits up to `patience` until every living frontend has none of `what` in flight from before
+// `wanted` and, unless that is kRequests, has seen the present ledger. Returns the time that was
+// reached, at most `wanted`.
+Task<Result<WallTime>> await_frontends(Cluster& cluster, InFlight what, WallTime wanted,
+                                       Duration patience);
 
 // Tells one that runs from one that was killed a moment ago, by waiting for its next heartbeat.
 Task<Result<bool>> any_frontend_alive(Cluster& cluster);

@@ -6,9 +6,9 @@ namespace farcache::store {
 
 class Pins::Pin {
  public:
-  Pin(Shard& shard, Runtime& runtime) : shard_(shard) {
+  Pin(Shard& shard, const Timeline& timeline) : shard_(shard) {
     const std::lock_guard lock(shard_.mutex);
-    place_ = shard_.began.insert(shard_.began.end(), runtime.wall_time());
+    place_ = shard_.began.insert(shard_.began.end(), timeline.now());
   }
   Pin(const Pin&) = delete;
   ~Pin() {
@@ -22,7 +22,7 @@ class Pins::Pin {
 };
 
 std::shared_ptr<void> Pins::pin() {
-  return std::make_shared<Pin>(shards_[thread_number() % shards_.size()], runtime_);
+  return std::make_shared<Pin>(shards_[thread_number() % shards_.size()], timeline_);
 }
 
 std::optional<WallTime> Pins::oldest() const {

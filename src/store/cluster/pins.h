@@ -6,14 +6,14 @@
 #include <mutex>
 #include <optional>
 
-#include "base/runtime.h"
+#include "store/cluster/timeline.h"
 
 namespace farcache::store {
 
 // Tracks when the oldest request in flight began. Thread-safe, with a lock for each thread.
 class Pins {
  public:
-  explicit Pins(Runtime& runtime) : runtime_(runtime) {}
+  explicit Pins(const Timeline& timeline) : timeline_(timeline) {}
 
   // The request is in flight until the pin is dropped.
   [[nodiscard]] std::shared_ptr<void> pin();
@@ -26,7 +26,7 @@ class Pins {
   };
   class Pin;
 
-  Runtime& runtime_;
+  const Timeline& timeline_;
   std::array<Shard, 16> shards_;
 };
 

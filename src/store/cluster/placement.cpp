@@ -50,7 +50,7 @@ std::vector<float> Placement::latencies_of(BackendId id) const {
 std::shared_ptr<const policy::Placer> Placement::placer_for(int data_chunks, int parity_chunks) {
   std::vector<bool> usable;
   for (const Member* member : fleet_.members())
-    usable.push_back(!member->draining && !member->down());
+    usable.push_back(member->takes_files() && !member->down());
   if (usable != usable_) placers_.clear();
   usable_ = std::move(usable);
 
@@ -103,7 +103,7 @@ BackendId Placement::spare(const SpareRequest& request) const {
   for (const Member* member : fleet_.members()) {
     const int over_limit =
         std::max(0, fleet_.count_in_zone(request.taken, member->zone) + 1 - request.zone_limit);
-    if (member->draining || request.failed.contains(member->id) ||
+    if (!member->takes_files() || request.failed.contains(member->id) ||
         std::ranges::count(request.taken, member->id) > 0 ||
         (member->down() && !request.even_if_down) || (over_limit > 0 && request.within_limit)) {
       continue;

@@ -1,5 +1,7 @@
 #include "store/cluster/prober.h"
 
+#include "store/cluster/identity.h"
+
 namespace farcache::store {
 namespace {
 
@@ -10,17 +12,22 @@ constexpr Duration kWarmUpTick = 5ms;
 // Probes are billed, so estimates are kept fresh only this long after a read.
 constexpr Duration kReadingLasts = 1min;
 
-Task<> send_probe(Member& member, backend::MonitoredBackend::Probe probe) {
+Task<> send_large_probe(Member& member, std::string file) {
   // The monitor takes note of the outcome.
-  std::ignore = co_await member.backend.get_once(std::move(probe.file), probe.range);
+  std::ignore = co_await member.backend.get_once(std::move(file), std::nullopt);
 }
 
 void send_due_probes(Cluster& cluster, const Executor& executor, const ReadActivity& reads,
                      bool reading) {
   for (Member* member : cluster.fleet.members()) {
-    auto probe = member->backend.due_probe(reading);
-    if (!probe && reading) probe = member->backend.due_large_probe(reads.afford_probe);
-    if (probe) cluster.tasks.spawn(executor, send_probe(*member, std::move(*probe)));
+    // Somebody may be putting it right just now.
+    const bool awaited = member->backend.trust() == backend::Trust::kNone;
+    if (member->backend.probe_is_due(!member->retired && (reading || awaited))) {
+      cluster.tasks.spawn(executor, probe(cluster, *member));
+    } else if (auto file =
+                   reading ? member->backend.due_large_probe(reads.afford_probe) : std::nullopt) {
+      cluster.tasks.spawn(executor, send_large_probe(*member, std::move(*file)));
+    }
   }
 }
 
@@ -40,9 +47,12 @@ Task<> keep_probing(Cluster& cluster, ReadActivity reads) {
 }  // namespace
 
 Task<> start_probing(Cluster& cluster, ReadActivity reads, Duration patience) {
+  if (cluster.probing.exchange(true)) co_return;
   const Executor executor = co_await this_executor;
   const Instant deadline = cluster.runtime.now() + patience;
-  const auto measured = [](const Member* member) { return member->backend.measured(); };
+  const auto measured = [](Member* member) {
+    return member->backend.measured() && (!member->backend.answers() || member->papers());
+  };
   while (!std::ranges::all_of(cluster.fleet.members(), measured) &&
          cluster.runtime.now() < deadline) {
     send_due_probes(cluster, executor, reads, false);

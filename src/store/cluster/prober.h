@@ -10,8 +10,8 @@ struct ReadActivity {
   std::function<bool(std::uint64_t bytes)> afford_probe;
 };
 
-// Probes the backends until the store stops. Returns once each is measured or found down, or after
-// `patience`.
+// Probes the backends until the store stops. Returns once each is measured and examined, or found
+// down, or after `patience`.
 Task<> start_probing(Cluster& cluster, ReadActivity reads, Duration patience);
 
 }  // namespace farcache::store

@@ -14,12 +14,17 @@ constexpr std::string_view kDeletedSuffix = ".deleted";
 
 }  // namespace
 
-std::string chunks_prefix(const Id& deployment) {
-  return fmt::format("{}{}/chunks/", kRootPrefix, deployment.hex());
+std::string deployment_prefix(const Id& deployment) {
+  return fmt::format("{}{}/", kRootPrefix, deployment.hex());
 }
 
+std::string label_name(const Id& deployment) { return deployment_prefix(deployment) + "label"; }
+std::string owner_name(const Id& deployment) { return deployment_prefix(deployment) + "owner"; }
+std::string chunks_prefix(const Id& deployment) {
+  return deployment_prefix(deployment) + "chunks/";
+}
 std::string records_prefix(const Id& deployment) {
-  return fmt::format("{}{}/records/", kRootPrefix, deployment.hex());
+  return deployment_prefix(deployment) + "records/";
 }
 
 std::string id_prefix(std::string_view folder_prefix, const Id& id) {

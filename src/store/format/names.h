@@ -10,6 +10,9 @@ namespace farcache::store {
 
 inline constexpr std::string_view kRootPrefix = "farcache/";
 
+std::string deployment_prefix(const Id& deployment);
+std::string label_name(const Id& deployment);
+std::string owner_name(const Id& deployment);
 std::string chunks_prefix(const Id& deployment);
 std::string records_prefix(const Id& deployment);
 // What the names of one blob's chunks, or of one subject's records, start with.

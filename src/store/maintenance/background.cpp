@@ -2,8 +2,10 @@
 
 #include "base/log.h"
 #include "store/cluster/heartbeat.h"
-#include "store/cluster/keys.h"
+#include "store/cluster/shared_values.h"
+#include "store/cluster/troubles.h"
 #include "store/maintenance/job.h"
+#include "store/maintenance/journal.h"
 
 namespace farcache::store {
 namespace {
@@ -13,64 +15,66 @@ using namespace std::chrono_literals;
 constexpr Duration kLongestDueCheck = 1min;
 // Listing every backend is billed, so even damage sets it off only this often.
 constexpr Duration kSurveyGap = 1h;
+// A run that left work undone is tried again after this long, then twice as long, up to six hours.
+constexpr Duration kFirstRetry = 5s;
+constexpr int kMostRetryDoublings = 12;
 constexpr Duration kTidyInterval = 5min;
 constexpr Duration kFeedMemory = 10min;
 
-using JobBody = Task<Result<Report>> (*)(Maintenance&, JobOptions);
-
-// When it last ran on any frontend. The first call gives, and records, `at_first`.
-Task<Result<WallTime>> last_run(Maintenance& maintenance, std::string job, WallTime at_first) {
-  FC_CO_ASSIGN(auto stored, co_await cluster_value(maintenance.cluster, keys::kLastRun + job));
-  if (!stored) {
-    FC_CO_ASSIGN(stored, co_await maintenance.cluster.ask([&] {
-      return maintenance.cluster.catalog->cluster().set_once(keys::kLastRun + job,
-                                                             std::to_string(to_unix_us(at_first)));
-    }));
-  }
-  co_return from_unix_us(parse_integer<std::int64_t>(*stored).value_or(0));
-}
-
-Task<Result<>> note_run(Maintenance& maintenance, std::string job) {
-  return set_cluster_value(maintenance.cluster, keys::kLastRun + job,
-                           std::to_string(to_unix_us(maintenance.cluster.runtime.wall_time())));
-}
+// With `rest`, it need do only what its last run skipped.
+using JobBody = Task<Result<Report>> (*)(Maintenance&, JobOptions, bool rest);
 
 // Damage seldom comes alone, so any sign of it has the backends listed.
-Task<Result<Report>> repair_in_background(Maintenance& maintenance, JobOptions options) {
-  FC_CO_ASSIGN(Report report, co_await repair(maintenance, options, false));
-  FC_CO_ASSIGN(const auto waiting, co_await maintenance.cluster.ask([&] {
-    return maintenance.cluster.catalog->repairs().totals();
-  }));
-  FC_CO_ASSIGN(const auto bad_records, co_await maintenance.cluster.ask([&] {
-    return maintenance.cluster.catalog->cluster().values(keys::kBadRecord);
-  }));
-  const bool long_down =
-      std::ranges::any_of(maintenance.cluster.fleet.members(), [&](const Member* member) {
-        return member->down() && !member->draining &&
-               member->backend.down_for() >= maintenance.options.rebuild_after;
-      });
-  if (report.count("chunks_written") == 0 && waiting.unreadable_stripes == 0 &&
-      bad_records.empty() && !long_down)
-    co_return report;
-
-  const WallTime never;
-  FC_CO_ASSIGN(const WallTime surveyed, co_await last_run(maintenance, "survey", never));
-  if (maintenance.cluster.runtime.wall_time() - surveyed < kSurveyGap) co_return report;
-  FC_CO_TRY(co_await note_run(maintenance, "survey"));
-  co_return co_await repair(maintenance, options, true);
+Task<Result<bool>> shows_damage(Maintenance& maintenance, const Report& repaired) {
+  Cluster& cluster = maintenance.cluster;
+  FC_CO_ASSIGN(const auto waiting,
+               co_await cluster.ask([&] { return cluster.catalog->repairs().totals(); }));
+  FC_CO_ASSIGN(const std::set<Id> records, co_await bad_records(cluster));
+  const bool long_down = std::ranges::any_of(cluster.fleet.members(), [&](const Member* member) {
+    return member->down() && !member->draining &&
+           member->backend.down_for() >= maintenance.options.rebuild_after;
+  });
+  co_return repaired.count(Count::kChunksWritten) > 0 || waiting.unreadable_stripes > 0 ||
+      !records.empty() || long_down;
 }
 
-// Scrub notes the chunks that are damaged, but leaves missing copies of records to a survey.
-Task<Result<Report>> scrub_in_background(Maintenance& maintenance, JobOptions options) {
-  FC_CO_ASSIGN(Report report, co_await scrub(maintenance, options, false));
-  if (report.count("records_damaged") > 0 &&
-      maintenance.options.repair_interval > Duration::zero()) {
-    FC_CO_TRY(co_await repair(maintenance, options, true));
-  }
+Task<Result<>> want_survey(Cluster& cluster, JobRuns& runs) {
+  if (runs.unfinished_tries > 0) co_return ok();
+  runs.unfinished_tries = 1;
+  co_return co_await write_runs(cluster, "survey", runs);
+}
+
+Task<Result<Report>> repair_in_background(Maintenance& maintenance, JobOptions options,
+                                          bool /*rest*/) {
+  Cluster& cluster = maintenance.cluster;
+  FC_CO_ASSIGN(Report report, co_await repair(maintenance, options, false));
+  FC_CO_ASSIGN(const bool damage, co_await shows_damage(maintenance, report));
+  FC_CO_ASSIGN(JobRuns surveys, co_await read_runs(cluster, "survey"));
+  if (damage) FC_CO_TRY(co_await want_survey(cluster, surveys));
+  const WallTime now = cluster.timeline.now();
+  if (surveys.unfinished_tries == 0 || (surveys.tried <= now && now - surveys.tried < kSurveyGap))
+    co_return report;
+
+  surveys.tried = now;
+  FC_CO_TRY(co_await write_runs(cluster, "survey", surveys));
+  FC_CO_ASSIGN(report, co_await repair(maintenance, options, true));
+  if (!std::exchange(report.skipped_work, false)) surveys.unfinished_tries = 0;
+  FC_CO_TRY(co_await write_runs(cluster, "survey", surveys));
   co_return report;
 }
 
-Task<Result<Report>> collect_in_background(Maintenance& maintenance, JobOptions options) {
+// Scrub notes the chunks that are damaged, but leaves missing copies of records to a survey.
+Task<Result<Report>> scrub_in_background(Maintenance& maintenance, JobOptions options, bool rest) {
+  FC_CO_ASSIGN(Report report, co_await scrub(maintenance, options,
+                                             rest ? ScrubScope::kSkipped : ScrubScope::kResumed));
+  if (report.count(Count::kRecordsDamaged) == 0) co_return report;
+  JobRuns at_once;
+  FC_CO_TRY(co_await want_survey(maintenance.cluster, at_once));
+  co_return report;
+}
+
+Task<Result<Report>> collect_in_background(Maintenance& maintenance, JobOptions options,
+                                           bool /*rest*/) {
   FC_CO_ASSIGN(const bool used, co_await maintenance.cluster.ask([&] {
     return maintenance.cluster.catalog->cluster().ever_used();
   }));
@@ -83,7 +87,7 @@ void update_status(Maintenance& maintenance, const std::string& job, Update upda
   maintenance.jobs.with([&](auto& jobs) { update(jobs[job]); });
 }
 
-void announce(Maintenance& maintenance, const std::string& job, const Result<Report>& report) {
+void show_result(Maintenance& maintenance, const std::string& job, const Result<Report>& report) {
   const std::string result = report ? report->summary() : report.error().message;
   bool is_news = false;
   update_status(maintenance, job, [&](JobStatus& status) {
@@ -98,45 +102,128 @@ void announce(Maintenance& maintenance, const std::string& job, const Result<Rep
              {{"job", job}, {"result", result}});
 }
 
-Task<Result<bool>> is_due(Maintenance& maintenance, std::string job, Duration interval) {
-  const WallTime now = maintenance.cluster.runtime.wall_time();
-  FC_CO_ASSIGN(const WallTime last, co_await last_run(maintenance, std::move(job), now));
-  co_return now - last >= interval;
-}
+class Scheduler {
+ public:
+  Scheduler(Maintenance& maintenance, std::string job, Duration interval, JobBody body)
+      : maintenance_(maintenance),
+        cluster_(maintenance.cluster),
+        job_(std::move(job)),
+        interval_(interval),
+        body_(body) {}
 
-Task<Result<>> run_if_due(Maintenance& maintenance, std::string job, Duration interval,
-                          JobBody body) {
-  FC_CO_ASSIGN(bool due, co_await is_due(maintenance, job, interval));
-  if (!due) co_return ok();
-  FC_CO_ASSIGN(const auto lock, co_await try_lock(maintenance.cluster, "background-" + job));
-  // Another frontend may have just finished it.
-  FC_CO_ASSIGN(due, co_await is_due(maintenance, job, interval));
-  if (!lock || !due) co_return ok();
+  Task<> keep_running() {
+    while (!cluster_.tasks.stopping()) {
+      // The heartbeat reports a catalog that is away.
+      std::ignore = co_await run_if_due();
+      co_await cluster_.tasks.pause(
+          std::min(interval_, runs_.unfinished_tries > 0 ? kFirstRetry : kLongestDueCheck));
+    }
+  }
 
-  JobOptions options{.rate = maintenance.options.rate, .background = true};
-  options.progress = [&](std::string_view /*phase*/, double fraction) {
-    update_status(maintenance, job, [&](JobStatus& status) {
-      status.running = true;
-      status.progress = fraction;
-    });
-  };
-  const Result<Report> report = co_await body(maintenance, std::move(options));
-  announce(maintenance, job, report);
-  if (maintenance.cluster.tasks.stopping()) co_return ok();
-  co_return co_await note_run(maintenance, job);
-}
+ private:
+  enum class Due { kNothing, kRest, kAll };
+
+  [[nodiscard]] std::set<BackendId> down_now() const {
+    std::set<BackendId> down;
+    for (const Member* member : cluster_.fleet.members()) {
+      if (member->down() && !member->retired) down.insert(member->id);
+    }
+    return down;
+  }
+
+  Task<Result<Due>> find_due() {
+    FC_CO_ASSIGN(runs_, co_await read_runs(cluster_, job_));
+    const WallTime now = cluster_.timeline.now();
+    if (runs_.finished == WallTime()) {
+      runs_.finished = now;
+      runs_.finished_by_clock = cluster_.runtime.wall_time();
+      FC_CO_TRY(co_await write_runs(cluster_, job_, runs_));
+    }
+    // The timeline counts little of a long pause, so a process asks its clock once.
+    const bool due_by_clock = cluster_.runtime.wall_time() - runs_.finished_by_clock >= interval_;
+    asks_clock_ &= due_by_clock;
+    const bool overdue =
+        asks_clock_ || now - runs_.finished >= interval_ || runs_.finished > now + kLongestDueCheck;
+    if (runs_.unfinished_tries == 0) co_return overdue ? Due::kAll : Due::kNothing;
+
+    const std::set<BackendId> down = down_now();
+    const bool one_is_back = !std::ranges::includes(down, runs_.down);
+    const int doublings = std::min(runs_.unfinished_tries - 1, kMostRetryDoublings);
+    const Duration backoff = std::min(interval_, kFirstRetry * (1 << doublings));
+    if (now - runs_.tried < (one_is_back ? std::min(backoff, kLongestDueCheck) : backoff))
+      co_return Due::kNothing;
+    if (overdue) co_return Due::kAll;
+    co_return runs_.down.empty() || one_is_back ? Due::kRest : Due::kNothing;
+  }
+
+  Task<Result<>> run_if_due() {
+    FC_CO_ASSIGN(Due due, co_await find_due());
+    // The frontend says why, and a catalog that is not the owner is none to judge by.
+    if (due == Due::kNothing || !cluster_.ownership.standing()) co_return ok();
+    FC_CO_ASSIGN(const HeldLock lock, co_await try_lock(cluster_, "background-" + job_));
+    // Another frontend may have just finished it.
+    FC_CO_ASSIGN(due, co_await find_due());
+    if (!lock || due == Due::kNothing) co_return ok();
+
+    JobOptions options{.rate = maintenance_.options.rate, .background = true};
+    options.progress = [this](std::string_view /*phase*/, double fraction) {
+      update_status(maintenance_, job_, [&](JobStatus& status) {
+        status.running = true;
+        status.progress = fraction;
+      });
+    };
+    const Result<Report> report =
+        co_await body_(maintenance_, std::move(options), due == Due::kRest);
+    show_result(maintenance_, job_, report);
+    if (cluster_.tasks.stopping()) co_return ok();
+
+    runs_.tried = cluster_.timeline.now();
+    runs_.down = down_now();
+    if (report && due == Due::kAll) {
+      runs_.finished = runs_.tried;
+      runs_.finished_by_clock = cluster_.runtime.wall_time();
+      runs_.unfinished_tries = 0;
+    }
+    runs_.unfinished_tries = report && !report->skipped_work ? 0 : runs_.unfinished_tries + 1;
+    co_return co_await write_runs(cluster_, job_, runs_);
+  }
+
+  Maintenance& maintenance_;
+  Cluster& cluster_;
+  const std::string job_;
+  const Duration interval_;
+  const JobBody body_;
+  JobRuns runs_;
+  bool asks_clock_ = true;
+};
 
 Task<> keep_running(Maintenance& maintenance, std::string job, Duration interval, JobBody body) {
-  while (!maintenance.cluster.tasks.stopping()) {
-    // The heartbeat reports a catalog that is away.
-    std::ignore = co_await run_if_due(maintenance, job, interval, body);
-    co_await maintenance.cluster.tasks.pause(std::min(interval, kLongestDueCheck));
+  Scheduler scheduler(maintenance, std::move(job), interval, body);
+  co_await scheduler.keep_running();
+}
+
+// The verdict on each backend is logged as it is reached.
+Task<> log_other_troubles(Maintenance& maintenance) {
+  std::set<std::string> logged;
+  for (bool running = true; running;) {
+    std::set<std::string> present;
+    for (const Trouble& trouble : find_troubles(maintenance.cluster)) {
+      if (trouble.kind != Trouble::Kind::kMissing && trouble.kind != Trouble::Kind::kUnseen)
+        continue;
+      present.insert(trouble.text());
+      if (logged.contains(trouble.text())) continue;
+      log::warn(
+          "backend needs attention",
+          {{"backend", trouble.subject}, {"cause", trouble.cause}, {"remedy", trouble.remedy}});
+    }
+    logged = std::move(present);
+    running = co_await maintenance.cluster.tasks.pause(kLongestDueCheck);
   }
 }
 
 Task<> keep_tidy(Maintenance& maintenance) {
   while (!maintenance.cluster.tasks.stopping()) {
-    const WallTime before = maintenance.cluster.runtime.wall_time() - kFeedMemory;
+    const WallTime before = maintenance.cluster.timeline.now() - kFeedMemory;
     std::ignore = co_await maintenance.cluster.ask(
         [&] { return maintenance.cluster.catalog->feed().trim(before); });
     std::ignore = co_await prune_heartbeats(maintenance.cluster);
@@ -145,16 +232,12 @@ Task<> keep_tidy(Maintenance& maintenance) {
 }
 
 Task<> warn_of_lost_catalog(Maintenance& maintenance) {
-  const Result<bool> used = co_await maintenance.cluster.ask(
-      [&] { return maintenance.cluster.catalog->cluster().ever_used(); });
-  if (!used || *used) co_return;
-  std::set<Id> others = co_await find_deployments(maintenance.cluster);
-  others.erase(maintenance.cluster.deployment);
-  if (others.empty()) co_return;
+  const Result<> whole = co_await check_catalog_is_whole(maintenance);
+  if (!whole.is(Code::kNotFound)) co_return;
   log::warn(
       "the catalog is empty but the backends are not; if it was lost, stop and run `farcache "
       "recover`",
-      {{"deployment_on_backends", others.begin()->hex()}});
+      {{"cause", whole.error().message}});
 }
 
 }  // namespace
@@ -172,6 +255,7 @@ void start_background_jobs(Maintenance& maintenance, const Executor& executor) {
     maintenance.cluster.tasks.spawn(executor, keep_running(maintenance, name, interval, body));
   }
   maintenance.cluster.tasks.spawn(executor, keep_tidy(maintenance));
+  maintenance.cluster.tasks.spawn(executor, log_other_troubles(maintenance));
   maintenance.cluster.tasks.spawn(executor, warn_of_lost_catalog(maintenance));
 }
 

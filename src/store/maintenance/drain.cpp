@@ -1,123 +1,233 @@
 #include <fmt/core.h>
 
 #include "store/cluster/heartbeat.h"
-#include "store/cluster/keys.h"
-#include "store/format/names.h"
+#include "store/cluster/marks.h"
 #include "store/maintenance/mend.h"
+#include "store/maintenance/readmission.h"
 #include "store/maintenance/record_audit.h"
+#include "store/maintenance/sweep.h"
 #include "store/writing/records.h"
 
 namespace farcache::store {
 namespace {
 
+using Stage = BackendEntry::Stage;
+
 constexpr Duration kLongestUploadWait = std::chrono::minutes(10);
-constexpr int kMostDrainPasses = 3;
-constexpr std::size_t kRemovalPage = 1000;
+constexpr int kMostDrainPasses = 4;
 
 Result<BackendId> backend_named(const Cluster& cluster, const std::string& name) {
   if (const auto id = cluster.fleet.id_of(name)) return *id;
   return fail(Code::kInvalid, "there is no backend " + quote(name));
 }
 
-Result<> check_enough_remain(const Cluster& cluster, BackendId leaving) {
-  const auto remaining = std::ranges::count_if(cluster.fleet.members(), [&](const Member* member) {
-    return member->id != leaving && !member->draining;
-  });
-  const int width = cluster.coding.data + cluster.coding.parity;
-  if (remaining >= width) return ok();
-  return fail(Code::kInvalid,
-              fmt::format("only {} backends would remain for stripes of {} chunks; add another to "
-                          "the configuration first",
-                          remaining, width));
-}
+class Draining {
+ public:
+  Draining(Job& job, std::string name, BackendId id)
+      : job_(job),
+        cluster_(job.cluster),
+        name_(std::move(name)),
+        id_(id),
+        member_(cluster_.fleet.find(id)) {}
 
-// Waits until every frontend knows of the drain, and then for the uploads that began before that.
-Task<Result<>> await_uploads(Job& job) {
-  job.progress("waiting for uploads in flight", 0.0);
-  for (WallTime Heartbeat::* const field : {&Heartbeat::sent, &Heartbeat::oldest_upload}) {
-    const WallTime now = job.cluster.runtime.wall_time();
-    FC_CO_ASSIGN(const WallTime reached,
-                 co_await await_frontends(job.cluster, field, now, kLongestUploadWait));
-    if (reached < now)
-      job.problem("an upload that began before the drain is still running; drain again later");
+  Task<Result<>> rehearse() {
+    FC_CO_TRY(co_await find_widest_stripe());
+    FC_CO_TRY(check_may_leave(*cluster_.roster.ledger()));
+    cluster_.roster.imagine_draining(name_);
+    FC_CO_TRY(co_await move_chunks_off());
+    FC_CO_TRY(co_await mend_records(job_));
+    co_return ok();
   }
-  co_return ok();
-}
 
-// Returns how many stripes had a chunk there.
-Task<Result<std::uint64_t>> move_chunks_off(Job& job, BackendId leaving) {
-  Mender mender(job);
-  std::uint64_t found = 0;
-  const BlobVisitor visit = [&](const BlobView& view) -> Task<Result<>> {
-    if (!view.live()) co_return ok();
-    for (Stripe stripe{view.blob}; stripe.number < view.blob->stripes(); ++stripe.number) {
-      if (std::ranges::count(stripe.locations(), leaving) == 0) continue;
-      ++found;
-      FC_CO_TRY(co_await mender.add(stripe, 0, Locations()));
+  Task<Result<>> run() {
+    FC_CO_TRY(co_await find_widest_stripe());
+    FC_CO_TRY(co_await take_out_of_service());
+    FC_CO_TRY(co_await await_uploads());
+    for (int passes = 0; passes < kMostDrainPasses;) {
+      const auto draining =
+          cluster_.fleet.where([](const Member& member) { return member.draining.load(); });
+      FC_CO_ASSIGN(const bool done, co_await pass());
+      if (done) co_return co_await retire();
+      // Another drain that has begun meanwhile takes away places that this one had counted on.
+      if (draining !=
+          cluster_.fleet.where([](const Member& member) { return member.draining.load(); })) {
+        job_.report.problems.clear();
+        job_.report.problem_count = 0;
+        job_.report.counts.erase(Count::kStripesLeft);
+        continue;
+      }
+      if (job_.report.problem_count > 0) co_return ok();
+      ++passes;
+    }
+    job_.problem(fmt::format(
+        "backend {} still has files that may be needed; run `farcache repair`, then drain it again",
+        name_));
+    co_return ok();
+  }
+
+ private:
+  [[nodiscard]] bool reachable() const { return member_ != nullptr && !member_->down(); }
+  [[nodiscard]] BackendEntry entry_in(const Ledger& ledger) const {
+    const auto found = ledger.backends.find(name_);
+    return found == ledger.backends.end() ? BackendEntry() : found->second;
+  }
+
+  Task<Result<>> find_widest_stripe() {
+    FC_CO_ASSIGN(const Census census, co_await take_census(cluster_));
+    width_ = std::max(census.widest_stripe, cluster_.coding.data + cluster_.coding.parity);
+    co_return ok();
+  }
+
+  [[nodiscard]] Result<> check_may_leave(const Ledger& ledger) const {
+    const auto remaining = cluster_.fleet.where([&](const Member& member) {
+      return member.id != id_ && !member.entry_in(ledger).draining;
+    });
+    if (std::ssize(remaining) < width_) {
+      return fail(
+          Code::kInvalid,
+          fmt::format("only {} backends would remain for stripes of {} chunks; add another to "
+                      "the configuration first",
+                      remaining.size(), width_));
+    }
+    if (entry_in(ledger).unseen && ledger.partial && !job_.options.accept_loss) {
+      return fail(
+          Code::kConflict,
+          fmt::format(
+              "the catalog was recovered without backend {}, which may hold the only record of "
+              "some objects; bring it back, or use --accept-loss to give those up",
+              name_));
+    }
+    return ok();
+  }
+
+  // Under the lock, so that no move which is under way can still choose it.
+  Task<Result<>> take_out_of_service() {
+    FC_CO_ASSIGN(const HeldLock lock, co_await job_.wait_for_lock(kChunksLock));
+    const Ownership::Amend flag = [this](Amendment& amendment) -> Task<Result<>> {
+      FC_CO_TRY(check_may_leave(amendment.ledger));
+      amendment.ledger.backends[name_].draining = true;
+      co_return ok();
+    };
+    FC_CO_TRY(co_await cluster_.ownership.advance(flag));
+    co_return ok();
+  }
+
+  // Waits until every frontend knows of the drain, and then for the uploads that began before that.
+  Task<Result<>> await_uploads() {
+    job_.progress("waiting for uploads in flight", 0.0);
+    for (const InFlight what : std::array{InFlight::kNothing, InFlight::kUploads}) {
+      const WallTime now = cluster_.timeline.now();
+      FC_CO_ASSIGN(const WallTime reached,
+                   co_await await_frontends(cluster_, what, now, kLongestUploadWait));
+      if (reached < now) {
+        co_return fail(Code::kUnavailable,
+                       "an upload that began before the drain is still running; drain again later");
+      }
     }
     co_return ok();
-  };
-  const Id from_the_start;
-  FC_CO_TRY(co_await walk_blobs(job, "moving chunks", nullptr, from_the_start, visit));
-  FC_CO_TRY(co_await mender.finish());
-  FC_CO_TRY(co_await name_lost_objects(job, mender.lost_blobs()));
-  co_return found;
-}
-
-// Removes what is left: records, and chunks that nothing needs.
-Task<Result<>> empty_backend(Job& job, Member& member) {
-  Batch batch(job);
-  const std::array prefixes{records_prefix(job.cluster.deployment),
-                            chunks_prefix(job.cluster.deployment)};
-  for (const std::string& prefix : prefixes) {
-    for (std::string after;;) {
-      FC_CO_ASSIGN(const auto page, co_await member.backend.list(prefix, after, kRemovalPage));
-      if (page.empty()) break;
-      after = page.back().name;
-      for (const backend::Entry& entry : page)
-        FC_CO_TRY(co_await batch.add(member.backend.remove(entry.name), 0));
-    }
   }
-  co_return co_await batch.flush();
-}
+
+  // Returns how many stripes had a chunk there.
+  Task<Result<std::uint64_t>> move_chunks_off() {
+    Mender mender(job_);
+    std::uint64_t found = 0;
+    const BlobVisitor visit = [&](const BlobView& view) -> Task<Result<>> {
+      if (!view.live()) co_return ok();
+      for (Stripe stripe{view.blob}; stripe.number < view.blob->stripes(); ++stripe.number) {
+        if (std::ranges::count(stripe.locations(), id_) == 0) continue;
+        ++found;
+        FC_CO_TRY(co_await mender.add(stripe, 0, Locations()));
+      }
+      co_return ok();
+    };
+    const Id from_the_start;
+    FC_CO_TRY(co_await job_.walk_blobs("moving chunks", nullptr, from_the_start, visit));
+    FC_CO_TRY(co_await mender.finish());
+    co_return found;
+  }
+
+  // Only a pass that finds nothing shows that nothing is left.
+  Task<Result<bool>> pass() {
+    FC_CO_ASSIGN(const std::uint64_t found, co_await move_chunks_off());
+    if (found > 0) co_return false;
+    FC_CO_ASSIGN(const HeldLock lock, co_await job_.wait_for_lock(kSweepLock));
+    FC_CO_TRY(co_await flush_outbox(job_.maintenance.writing, cluster_.timeline.now()));
+    FC_CO_ASSIGN(const bool records_are_elsewhere, co_await mend_records(job_));
+    if (!records_are_elsewhere || !reachable()) co_return records_are_elsewhere;
+    FC_CO_TRY(co_await sweep(job_, Duration::zero(), member_));
+    FC_CO_ASSIGN(const bool holds, co_await holds_files(cluster_, *member_));
+    emptied_ = !holds;
+    co_return emptied_;
+  }
+
+  Task<Result<>> retire() {
+    const Ownership::Amend amend = [this](Amendment& amendment) -> Task<Result<>> {
+      Ledger& ledger = amendment.ledger;
+      BackendEntry& entry = ledger.backends[name_];
+      if (!entry.draining) co_return fail(Code::kConflict, "the drain has been cancelled");
+      if (ledger.doubt != 0 && !emptied_ && !entry.unseen && entry.counts()) {
+        co_return fail(Code::kUnavailable,
+                       "too many backends are away to tell whether the catalog is up to date; "
+                       "bring them back, or run `farcache repair --accept-loss`");
+      }
+      entry.stage = Stage::kRetired;
+      entry.unseen = false;
+      ledger.partial &= ledger.any_unseen();
+      co_return ok();
+    };
+    FC_CO_ASSIGN(const Announcement announcement, co_await cluster_.ownership.advance(amend));
+    FC_CO_TRY(announcement.made);
+    if (!emptied_) co_return ok();
+    judge(cluster_, *member_);
+    FC_CO_ASSIGN(const bool gone, co_await job_.remover.remove_papers(*member_));
+    if (!gone) job_.problem(fmt::format("backend {} has not been emptied; drain it again", name_));
+    co_return ok();
+  }
+
+  Job& job_;
+  Cluster& cluster_;
+  const std::string name_;
+  const BackendId id_;
+  Member* const member_;  // Null if it is no longer configured.
+  int width_ = 0;
+  bool emptied_ = false;
+};
 
 }  // namespace
 
 Task<Result<Report>> drain(Maintenance& maintenance, JobOptions options, std::string backend) {
-  Cluster& cluster = maintenance.cluster;
-  FC_CO_TRY(co_await check_not_recovering(cluster));
-  FC_CO_ASSIGN(const BackendId leaving, backend_named(cluster, backend));
-  FC_CO_TRY(check_enough_remain(cluster, leaving));
+  FC_CO_ASSIGN(const BackendId id, backend_named(maintenance.cluster, backend));
   Job job(maintenance, std::move(options), kMendCounts);
-  const bool dry_run = job.options.dry_run;
-  if (!dry_run) {
-    FC_CO_TRY(co_await set_cluster_value(cluster, keys::kDraining + backend, ""));
-    FC_CO_TRY(co_await await_uploads(job));
-    FC_CO_TRY(co_await flush_outbox(job.maintenance.writing, cluster.runtime.wall_time()));
+  FC_CO_TRY(co_await job.begin_changing());
+  FC_CO_TRY(co_await absorb_unseen_backends(job));
+  Draining draining(job, std::move(backend), id);
+  if (job.options.dry_run) {
+    FC_CO_TRY(co_await draining.rehearse());
+  } else {
+    FC_CO_TRY(co_await draining.run());
   }
-  Member* member = cluster.fleet.find(leaving);
-  if (member != nullptr) member->draining = true;
-
-  // Only a pass that finds nothing shows that nothing is left.
-  for (int pass = 1;; ++pass) {
-    FC_CO_ASSIGN(const std::uint64_t found, co_await move_chunks_off(job, leaving));
-    if (found == 0 || dry_run || job.report.problem_count > 0) break;
-    if (pass == kMostDrainPasses) job.problem("chunks keep arriving on it; drain again");
-  }
-  FC_CO_TRY(co_await mend_records(job));
-  if (!dry_run && job.report.problem_count == 0 && member != nullptr && !member->down()) {
-    FC_CO_TRY(co_await empty_backend(job, *member));
-  }
-  co_return std::move(job.report);
+  co_return job.finish();
 }
 
 Task<Result<Report>> cancel_drain(Maintenance& maintenance, JobOptions options,
                                   std::string backend) {
   Cluster& cluster = maintenance.cluster;
   FC_CO_TRY(backend_named(cluster, backend));
-  if (!options.dry_run)
-    FC_CO_TRY(co_await set_cluster_value(cluster, keys::kDraining + backend, std::nullopt));
-  co_return Report();
+  Job job(maintenance, std::move(options), {});
+  FC_CO_TRY(co_await job.begin_changing());
+  if (job.options.dry_run) co_return job.finish();
+  // Not while a sweep empties it.
+  FC_CO_ASSIGN(const HeldLock lock, co_await job.wait_for_lock(kSweepLock));
+  const Ownership::Amend amend = [&](Amendment& amendment) -> Task<Result<>> {
+    BackendEntry& entry = amendment.ledger.backends[backend];
+    entry.draining = false;
+    // Whatever is left on it has missed deletions, so it starts anew.
+    if (entry.stage == Stage::kRetired)
+      entry = {.zone = entry.zone, .instance = cluster.random_id()};
+    co_return ok();
+  };
+  FC_CO_TRY(co_await cluster.ownership.advance(amend));
+  co_return job.finish();
 }
 
 }  // namespace farcache::store

@@ -5,33 +5,38 @@
 #include "store/cluster/chunk_files.h"
 
 namespace farcache::store {
+namespace {
+
+Finding finding_of(const Result<Bytes>& chunk) {
+  if (chunk) return Finding::kGood;
+  if (chunk.is(Code::kNotFound)) return Finding::kMissing;
+  return chunk.is(Code::kCorrupt) ? Finding::kCorrupt : Finding::kUnreachable;
+}
+
+}  // namespace
 
 Task<> Inspection::read(Cluster& cluster, policy::ChunkSet which) {
-  const std::vector<int> indices = indices_of(which & first_chunks(stripe.width()) & ~tried());
+  const std::vector<int> indices = indices_of(which & where(Finding::kUnread));
   std::vector<Task<Result<Bytes>>> reads;
   reads.reserve(indices.size());
   for (const int index : indices)
     reads.push_back(read_chunk(cluster, stripe, index, stripe.locations()[index]));
   std::vector<Result<Bytes>> results = co_await all_of(std::move(reads));
   for (std::size_t i = 0; i < indices.size(); ++i) {
-    const int index = indices[i];
+    findings[indices[i]] = finding_of(results[i]);
     if (results[i]) {
-      chunks[index] = std::move(*results[i]);
-      continue;
+      chunks[indices[i]] = std::move(*results[i]);
+    } else {
+      errors[indices[i]] = results[i].error();
     }
-    errors[index] = results[i].error();
-    missing[index] = results[i].is(Code::kNotFound);
-    corrupt[index] = results[i].is(Code::kCorrupt);
-    unreachable[index] = !damaged()[index];
   }
 }
 
-Task<Result<std::optional<Stripe>>> current_stripe(Cluster& cluster, catalog::StripeId id) {
-  Result<catalog::StoredBlob> stored =
-      co_await cluster.ask([&] { return cluster.catalog->blobs().find(id.blob); });
-  if (stored.is(Code::kNotFound) || (stored && stored->released)) co_return std::nullopt;
-  if (!stored) co_return fail(stored.error());
-  co_return Stripe{std::make_shared<const catalog::Blob>(std::move(stored->blob)), id.stripe};
+policy::ChunkSet Inspection::where(Finding finding) const {
+  policy::ChunkSet found;
+  for (std::size_t index = 0; index < findings.size(); ++index)
+    found[index] = findings[index] == finding;
+  return found;
 }
 
 std::string describe(const catalog::StripeId& id) {

@@ -5,45 +5,82 @@
 #include <fmt/core.h>
 
 #include "store/cluster/heartbeat.h"
-#include "store/cluster/keys.h"
+#include "store/cluster/identity.h"
 #include "store/cluster/prober.h"
+#include "store/cluster/shared_values.h"
+#include "store/cluster/stored_ledger.h"
 
 namespace farcache::store {
 namespace {
 
-constexpr Duration kLockPoll = std::chrono::milliseconds(50);
 // Long enough for a backend that hangs to be found down.
 constexpr Duration kJobWarmUp = std::chrono::seconds(3);
 
-Error interrupted() { return {Code::kUnavailable, "interrupted; the next run will do the rest"}; }
+// Ids are uniform, so an id tells how far a walk is.
+double fraction_at(const Id& id) { return std::ldexp(static_cast<double>(id.leading_bits()), -64); }
 
 }  // namespace
 
-std::uint64_t Report::count(std::string_view name) const {
-  const auto found = std::ranges::find(counts, name, &decltype(counts)::value_type::first);
-  return found == counts.end() ? 0 : found->second;
+Task<Result<>> prepare_for_jobs(Maintenance& maintenance) {
+  Cluster& cluster = maintenance.cluster;
+  if (cluster.probing) co_return ok();
+  const ReadActivity no_reads;
+  co_await start_probing(cluster, no_reads, kJobWarmUp);
+  // All at once, so that each is judged with the others' labels known.
+  FC_CO_TRY(co_await examine_all(cluster));
+  co_return co_await learn_latencies(cluster);
 }
 
-std::string Report::summary() const {
-  std::string text;
-  for (auto [name, value] : counts) {
-    std::ranges::replace(name, '_', ' ');
-    if (value > 0) text += fmt::format("{}{}: {}", text.empty() ? "" : ", ", name, value);
-  }
-  if (text.empty()) text = "nothing to do";
-  return problems.empty() ? text : fmt::format("{}; {}", text, problems.front());
+Task<Result<>> check_catalog_is_whole(Maintenance& maintenance) {
+  Cluster& cluster = maintenance.cluster;
+  FC_CO_TRY(co_await check_not_recovering(cluster));
+  FC_CO_ASSIGN(const bool used,
+               co_await cluster.ask([&] { return cluster.catalog->cluster().ever_used(); }));
+  if (used) co_return ok();
+  std::set<Id> others = co_await find_deployments(cluster);
+  others.erase(cluster.deployment);
+  if (others.empty()) co_return ok();
+  co_return fail(Code::kNotFound,
+                 "the catalog is empty, but the backends hold deployment " + others.begin()->hex());
 }
 
-Job::Job(Maintenance& shared, JobOptions settings, std::span<const std::string_view> counts)
+Job::Job(Maintenance& shared, JobOptions settings, std::span<const Count> shown)
     : maintenance(shared),
       cluster(shared.cluster),
       options(std::move(settings)),
-      paced_until_(cluster.runtime.now()) {
-  for (const std::string_view name : counts) report.counts.emplace_back(name, 0);
+      remover(cluster, options.dry_run),
+      report{.shown = {shown.begin(), shown.end()}},
+      paced_until_(cluster.runtime.now()) {}
+
+Task<Result<>> Job::begin_reading() {
+  FC_CO_TRY(co_await check_not_recovering(cluster));
+  co_return co_await prepare_for_jobs(maintenance);
 }
 
-void Job::add(std::string_view count, std::uint64_t amount) {
-  for (auto& [name, value] : report.counts) value += name == count ? amount : 0;
+Task<Result<>> Job::begin_changing() {
+  FC_CO_TRY(co_await begin_reading());
+  FC_CO_TRY(cluster.ownership.check_catalog());
+  FC_CO_TRY(check_names(cluster));
+  if (options.dry_run) co_return ok();
+  FC_CO_TRY(co_await start_heartbeat(cluster, false));
+  FC_CO_TRY(co_await cluster.ownership.join(options.progress));
+  // Labelling shows up two new names for one place.
+  co_return check_names(cluster);
+}
+
+Report Job::finish() {
+  const Remover::Tally& removed = remover.tally();
+  add(Count::kChunksRemoved, removed.chunks);
+  add(Count::kBytesRemoved, removed.bytes);
+  add(Count::kRecordsRemoved, removed.records);
+  add(Count::kRemovalsFailed, removed.failures);
+  // Elsewhere, what stays behind is left to gc.
+  if (std::ranges::count(report.shown, Count::kRemovalsFailed) > 0) {
+    for (const std::string& name : removed.failing)
+      problem("backend " + name + " did not remove some files");
+    report.skipped_work |= removed.failures > 0;
+  }
+  return std::move(report);
 }
 
 void Job::problem(std::string text) {
@@ -54,14 +91,34 @@ void Job::problem(std::string text) {
 
 void Job::report_unlisted(const MergedListing& listing) {
   for (const auto& [backend, cause] : listing.failures()) problem(cause);
+  report.skipped_work |= !listing.failures().empty();
+  for (const std::string& name : missing_backends(cluster)) {
+    problem(
+        fmt::format("backend {} has left the configuration without being drained; put it back, or "
+                    "run `farcache drain {}`",
+                    name, name));
+  }
 }
 
 void Job::progress(std::string_view phase, double fraction) const {
   if (options.progress) options.progress(phase, fraction);
 }
 
-void Job::progress(std::string_view phase, const Id& reached) const {
-  progress(phase, std::ldexp(static_cast<double>(reached.leading_bits()), -64));
+Task<Result<>> Job::walk_blobs(std::string phase, MergedListing* listing, Id after,
+                               BlobVisitor visit) {
+  const BlobVisitor with_progress = [&](const BlobView& view) {
+    progress(phase, fraction_at(view.id));
+    return visit(view);
+  };
+  co_return co_await store::walk_blobs(cluster, listing, after, with_progress);
+}
+
+Task<Result<>> Job::walk_subjects(std::string phase, MergedListing& listing, SubjectVisitor visit) {
+  const SubjectVisitor with_progress = [&](const SubjectView& view) {
+    progress(phase, fraction_at(view.id));
+    return visit(view);
+  };
+  co_return co_await store::walk_subjects(cluster, listing, with_progress);
 }
 
 Task<Result<>> Job::pace(std::uint64_t bytes) {
@@ -76,69 +133,13 @@ Task<Result<>> Job::pace(std::uint64_t bytes) {
   co_return ok();
 }
 
-std::uint64_t Job::batch_bytes() const {
-  const std::uint64_t most = options.background ? 16 * kMiB : 96 * kMiB;
-  return options.rate == 0 ? most : std::min(most, options.rate);
-}
-
-Task<Result<std::shared_ptr<catalog::Lock>>> Job::wait_for_lock(std::string name) {
-  while (true) {
-    FC_CO_ASSIGN(std::shared_ptr<catalog::Lock> lock, co_await try_lock(cluster, name));
-    if (lock) co_return lock;
-    progress("waiting for another job", 0.0);
-    co_await cluster.tasks.pause(kLockPoll);
-    if (cluster.tasks.stopping()) co_return fail(interrupted());
-  }
-}
-
-Task<Result<std::shared_ptr<catalog::Lock>>> try_lock(Cluster& cluster, std::string name) {
-  FC_CO_ASSIGN(std::unique_ptr<catalog::Lock> lock,
-               co_await cluster.ask([&] { return cluster.catalog->cluster().try_lock(name); }));
-  if (!lock) co_return nullptr;
-  // Letting go may take a round trip, so it happens off the event loop.
-  co_return std::shared_ptr<catalog::Lock>(lock.release(), [&cluster](catalog::Lock* held) {
-    cluster.runtime.post(Pool::kCatalog, [owned = std::shared_ptr<catalog::Lock>(held)]() mutable {
-      owned.reset();
-    });
-  });
-}
-
-Task<Result<>> check_still_held(Cluster& cluster, catalog::Lock& lock) {
-  const bool held = co_await cluster.ask([&] { return lock.held(); });
-  if (held) co_return ok();
-  co_return fail(Code::kUnavailable, "the job's lock was lost with its connection to the catalog");
-}
-
-Task<Result<>> check_not_recovering(Cluster& cluster) {
-  FC_CO_ASSIGN(const auto recovering, co_await cluster_value(cluster, keys::kRecovering));
-  if (!recovering) co_return ok();
-  co_return fail(Code::kConflict,
-                 "the catalog is only partly recovered; run `farcache recover` again");
-}
-
-Task<Result<std::optional<std::string>>> cluster_value(Cluster& cluster, std::string name) {
-  FC_CO_ASSIGN(const catalog::TextMap values,
-               co_await cluster.ask([&] { return cluster.catalog->cluster().values(name); }));
-  const auto found = values.find(name);
-  co_return found == values.end() ? std::nullopt : std::optional(found->second);
-}
-
-Task<Result<>> set_cluster_value(Cluster& cluster, std::string name,
-                                 std::optional<std::string> value) {
-  co_return co_await cluster.ask([&] { return cluster.catalog->cluster().set(name, value); });
-}
-
-Task<Result<>> all_succeed(std::vector<Task<Result<>>> tasks) {
-  const std::vector<Result<>> results = co_await all_of(std::move(tasks));
-  for (const Result<>& result : results) FC_CO_TRY(result);
-  co_return ok();
-}
-
-Task<Result<>> prepare_for_jobs(Maintenance& maintenance) {
-  Cluster& cluster = maintenance.cluster;
-  const ReadActivity no_reads;
-  co_await start_probing(cluster, no_reads, kJobWarmUp);
-  co_return co_await learn_from_cluster(cluster, true);
+Task<Result<HeldLock>> Job::wait_for_lock(std::string name) {
+  if (options.dry_run) co_return nullptr;
+  const std::function<void()> waiting = [this] { progress("waiting for another job", 0.0); };
+  FC_CO_ASSIGN(HeldLock lock, co_await store::wait_for_lock(cluster, std::move(name), waiting));
+  FC_CO_TRY(co_await read_ledger(cluster));
+  FC_CO_TRY(co_await examine_changed(cluster));
+  co_return lock;
 }
 
 }  // namespace farcache::store

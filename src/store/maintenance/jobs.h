@@ -3,12 +3,12 @@
 #include <functional>
 #include <optional>
 #include <string>
-#include <vector>
 
 #include "base/clock.h"
 #include "base/id.h"
 #include "base/result.h"
 #include "base/task.h"
+#include "store/maintenance/report.h"
 
 // The maintenance jobs. All but recovery are safe beside running frontends and each other. A job
 // that is interrupted leaves what it has done in place, and the next run does the rest.
@@ -20,29 +20,30 @@ struct JobOptions {
   bool dry_run = false;
   std::uint64_t rate = 0;  // Bytes a second to and from the backends; 0 for no limit.
   bool background = false;
+  // For repair and drain: give up backends even if they may hold the only copy of a change.
+  bool accept_loss = false;
   std::function<void(std::string_view phase, double fraction)> progress;
 };
 
-struct Report {
-  static constexpr std::size_t kMostProblemsListed = 50;
-
-  std::vector<std::pair<std::string, std::uint64_t>> counts;
-  std::vector<std::string> problems;  // The first few.
-  std::uint64_t problem_count = 0;
-
-  [[nodiscard]] std::uint64_t count(std::string_view name) const;
-  [[nodiscard]] std::string summary() const;
-};
-
-// Await it before the first job on a store that was not started.
+// Finds out who the backends of a store that was not started are, and keeps probing them. Each job
+// does so itself.
 Task<Result<>> prepare_for_jobs(Maintenance& maintenance);
 
-// Reads and verifies every chunk and record, and notes the damage for repair. It resumes where an
-// interrupted run stopped, unless `restart`.
-Task<Result<Report>> scrub(Maintenance& maintenance, JobOptions options, bool restart);
+// Fails with kConflict if a recovery has not finished, and with kNotFound if the catalog is empty
+// though the backends are not.
+Task<Result<>> check_catalog_is_whole(Maintenance& maintenance);
+
+enum class ScrubScope {
+  kResumed,  // From where an interrupted run stopped.
+  kRestarted,
+  kSkipped,  // Only what the last run in the background could not reach.
+};
+// Reads and verifies every chunk and record, and notes the damage for repair.
+Task<Result<Report>> scrub(Maintenance& maintenance, JobOptions options, ScrubScope scope);
 
 // Mends what scrub, reads and writes have noted, most endangered first. With `survey` it first
-// lists the backends to find what is missing.
+// lists the backends to find what is missing, and unless it runs in the background, takes back
+// those that are blank or outdated.
 Task<Result<Report>> repair(Maintenance& maintenance, JobOptions options, bool survey);
 
 // Removes what nothing has needed for `grace`.
@@ -59,8 +60,10 @@ Task<Result<Report>> rebalance(Maintenance& maintenance, JobOptions options);
 struct RecoverOptions {
   std::optional<Id> deployment;  // Needed if the backends hold several.
   bool partial = false;  // Go on even if so many backends are out that changes may be missed.
+  bool drill = false;    // Leave the backends alone, and make a catalog that can only be read.
 };
-// Fills an empty catalog from the backends.
+// Fills a catalog from the backends, or brings it up to date with them, and makes it their owner.
+// It must be the first job of a store that was not started.
 Task<Result<Report>> recover(Maintenance& maintenance, JobOptions options, RecoverOptions recovery);
 
 }  // namespace farcache::store

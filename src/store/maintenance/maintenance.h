@@ -3,6 +3,7 @@
 #include <atomic>
 #include <map>
 
+#include "store/maintenance/census.h"
 #include "store/status.h"
 #include "store/writing/writing.h"
 
@@ -16,6 +17,7 @@ struct Maintenance {
   Cluster& cluster;
   Writing& writing;
   const MaintenanceOptions options;
+  CensusTaker census{cluster};
   Guarded<std::map<std::string, JobStatus>> jobs;
   std::atomic<std::uint64_t> repaired_stripes = 0;
 };

@@ -3,7 +3,9 @@
 #include <fmt/core.h>
 
 #include "coding/reed_solomon.h"
+#include "store/cluster/ask_all.h"
 #include "store/cluster/chunk_files.h"
+#include "store/cluster/shared_values.h"
 #include "store/format/names.h"
 #include "store/maintenance/inspection.h"
 #include "store/maintenance/moves.h"
@@ -11,59 +13,86 @@
 
 namespace farcache::store {
 
-// The work on one stripe.
+// The work on one stripe: read, rebuild, write, relocate, and settle its repair entry.
 class Mender::Mending {
  public:
-  Mending(Mender& mender, Stripe stripe, policy::ChunkSet suspect, Locations goal)
-      : mender_(mender),
-        job_(mender.job_),
-        cluster_(job_.cluster),
-        seen_(std::move(stripe)),
-        suspect_(suspect),
-        goal_(std::move(goal)) {
-    plan();
+  Mending(Mender& mender, Stripe stripe, policy::ChunkSet suspect, const Locations& goal)
+      : mender_(mender), job_(mender.job_), cluster_(job_.cluster), seen_(std::move(stripe)) {
+    const Locations planned = plan(goal);
+    for (int index = 0; index < seen_.stripe.width(); ++index) {
+      slots_.push_back({index, seen_.stripe.locations()[index], planned[index], suspect[index]});
+    }
   }
 
   // A stripe that only waits for a backend to return costs no reads.
   [[nodiscard]] bool has_work() const {
-    return moved_in(stripe(), planned_).any() || (suspect_ & ~out_of_reach()).any();
+    return std::ranges::any_of(slots_, [&](const Slot& slot) {
+      return slot.moves() || (slot.suspect && reachable(slot.at));
+    });
   }
 
   Task<Result<>> run() {
     if (has_work()) {
-      co_await seen_.read(cluster_, suspect_ | moved_in(stripe(), planned_));
-      if ((to_write() & ~seen_.good()).any()) FC_CO_TRY(co_await rebuild());
-      suspect_ = seen_.damaged() | (suspect_ & seen_.unreachable);
-      if ((to_write() & ~seen_.good()).none()) FC_CO_TRY(co_await write_and_relocate());
+      co_await seen_.read(
+          cluster_, slots_where([](const Slot& slot) { return slot.suspect || slot.moves(); }));
+      if (lacking().any()) FC_CO_TRY(co_await rebuild());
+      for (Slot& slot : slots_) {
+        const Finding finding = seen_.findings[slot.index];
+        if (finding != Finding::kUnreachable) slot.suspect = seen_.damaged()[slot.index];
+      }
+      if (lacking().none() && to_write().any()) FC_CO_TRY(co_await write());
     }
     co_return co_await settle();
   }
 
  private:
+  // One chunk.
+  struct Slot {
+    [[nodiscard]] bool moves() const { return to != at; }
+
+    int index = 0;
+    BackendId at = kNowhere;  // Where the catalog has it,
+    BackendId to = kNowhere;  // and where it should be.
+    bool suspect = false;     // It may not be good there.
+  };
+
   [[nodiscard]] const Stripe& stripe() const { return seen_.stripe; }
-  [[nodiscard]] Member* member_of(int index) const {
-    return cluster_.fleet.find(stripe().locations()[index]);
+  [[nodiscard]] bool reachable(BackendId id) const {
+    const Member* member = cluster_.fleet.find(id);
+    return member != nullptr && !member->down();
   }
-
   template <typename Test>
-  [[nodiscard]] policy::ChunkSet chunks_where(Test test) const {
-    policy::ChunkSet chunks;
-    for (int index = 0; index < stripe().width(); ++index) chunks[index] = test(member_of(index));
-    return chunks;
+  [[nodiscard]] policy::ChunkSet slots_where(Test test) const {
+    policy::ChunkSet chosen;
+    for (const Slot& slot : slots_) chosen[slot.index] = test(slot);
+    return chosen;
   }
-  [[nodiscard]] policy::ChunkSet out_of_reach() const {
-    return chunks_where([](const Member* member) { return member == nullptr || member->down(); });
+  [[nodiscard]] Locations locations(BackendId Slot::* which) const {
+    Locations all;
+    for (const Slot& slot : slots_) all.push_back(slot.*which);
+    return all;
   }
-
-  void plan() {
-    const policy::ChunkSet abandoned = chunks_where(
-        [&](const Member* member) { return member != nullptr && mender_.given_up(*member); });
-    planned_ = goal_.empty() ? plan_repair_moves(cluster_, stripe(), abandoned)
-                             : plan_moves_to(stripe(), goal_);
-  }
-
   [[nodiscard]] policy::ChunkSet to_write() const {
-    return moved_in(stripe(), planned_) | (seen_.damaged() & ~out_of_reach());
+    return slots_where([&](const Slot& slot) {
+      return slot.moves() || (seen_.damaged()[slot.index] && reachable(slot.at));
+    });
+  }
+  [[nodiscard]] policy::ChunkSet lacking() const { return to_write() & ~present_in(seen_.chunks); }
+  [[nodiscard]] bool can_decode() const {
+    return std::cmp_greater_equal(present_in(seen_.chunks).count(), stripe().data_chunks());
+  }
+
+  [[nodiscard]] Locations plan(const Locations& goal) const {
+    // A drain may have begun since the goal was chosen.
+    const auto takes_files = [&](BackendId id) { return cluster_.fleet.find(id)->takes_files(); };
+    if (!goal.empty() && std::ranges::all_of(goal, takes_files))
+      return plan_moves_to(stripe(), goal);
+    policy::ChunkSet abandoned;
+    for (int index = 0; index < stripe().width(); ++index) {
+      const Member* member = cluster_.fleet.find(stripe().locations()[index]);
+      abandoned[index] = member != nullptr && mender_.given_up(*member);
+    }
+    return plan_repair_moves(cluster_, stripe(), abandoned);
   }
 
   Task<Result<>> rebuild() {
@@ -71,9 +100,9 @@ class Mender::Mending {
     for (const auto& [index, error] : seen_.errors) {
       if (error.code == Code::kUnsupported) co_return fail(error);
     }
-    if (std::cmp_less(seen_.good().count(), stripe().data_chunks())) co_await search_for_strays();
-    if (std::cmp_less(seen_.good().count(), stripe().data_chunks())) co_return ok();
-    const std::vector<int> targets = indices_of(to_write() & ~seen_.good());
+    if (!can_decode()) co_await search_for_strays();
+    if (!can_decode()) co_return ok();
+    const std::vector<int> targets = indices_of(lacking());
     co_await cluster_.compute(stripe().size(), [&] {
       coding::reconstruct(stripe().data_chunks(), seen_.chunks, targets);
       return true;
@@ -81,106 +110,104 @@ class Mender::Mending {
     co_return ok();
   }
 
-  // After a recovery with a zone away, or from an old backup, chunks may be where the catalog does
-  // not expect them.
+  // After a recovery with a zone away, chunks may be where the catalog does not expect them.
   Task<> search_for_strays() {
-    for (const int index : indices_of(seen_.tried() & ~seen_.good())) {
+    for (const Slot& slot : slots_) {
+      if (!seen_.chunks[slot.index].empty()) continue;
       std::vector<Task<Result<Bytes>>> reads;
       for (const Member* member : cluster_.fleet.members()) {
-        reads.push_back(read_chunk(cluster_, stripe(), index, member->id));
+        reads.push_back(read_chunk(cluster_, stripe(), slot.index, member->id));
       }
       const std::vector<Result<Bytes>> found = co_await all_of(std::move(reads));
       for (const Result<Bytes>& chunk : found) {
-        if (chunk) seen_.chunks[index] = *chunk;
+        if (chunk) seen_.chunks[slot.index] = *chunk;
       }
     }
   }
 
-  Task<Result<>> write_and_relocate() {
-    const policy::ChunkSet written = to_write();
-    if (written.none()) co_return ok();
-    const Locations old(stripe().locations().begin(), stripe().locations().end());
-    ScatterRequest request{.locations = planned_,
+  Task<Result<>> write() {
+    const std::vector<int> indices = indices_of(to_write());
+    const Locations old = locations(&Slot::at);
+    ScatterRequest request{.locations = locations(&Slot::to),
                            .zone_limit = cluster_.fleet.zone_limit(stripe().data_chunks(),
                                                                    stripe().blob->parity_chunks),
                            .seed = stripe().blob->id.leading_bits(),
                            .avoid = {old.begin(), old.end()}};
     request.files.resize(old.size());
     co_await cluster_.compute(stripe().size(), [&] {
-      for (const int index : indices_of(written)) {
+      for (const int index : indices) {
         request.files[index] = {name_of(index),
                                 coding::frame_chunk(stripe().identity(cluster_.deployment), index,
                                                     seen_.chunks[index].view())};
       }
       return true;
     });
-    Scattered scattered = co_await scatter(cluster_, std::move(request));
+    const Scattered scattered = co_await scatter(cluster_, std::move(request));
     cause_ = scattered.cause;
 
-    for (const int index : indices_of(written)) {
-      if (scattered.locations[index] == kNowhere) {
-        scattered.locations[index] = old[index];
-        continue;
-      }
-      suspect_.reset(index);
+    for (const int index : indices) {
+      if (scattered.locations[index] == kNowhere) continue;
+      slots_[index].at = scattered.locations[index];
+      slots_[index].suspect = false;
       wrote_any_ = true;
-      job_.add("chunks_written");
-      job_.add("bytes_written", coding::stored_size(stripe().chunk_size()));
+      job_.add(Count::kChunksWritten);
+      job_.add(Count::kBytesWritten, coding::stored_size(stripe().chunk_size()));
     }
-    if (scattered.locations == old) co_return ok();
-    co_return co_await relocate(old, std::move(scattered.locations));
+    if (locations(&Slot::at) == old) co_return ok();
+    co_return co_await relocate(old);
   }
 
-  Task<Result<>> relocate(Locations old, Locations now) {
-    // Without the lock, the collector may have taken the new chunks for strays.
-    FC_CO_TRY(co_await mender_.batch_.check_lock());
+  Task<Result<>> relocate(Locations old) {
+    // Without the lock, a sweep may have taken the new chunks for second copies.
+    const HeldLock lock = mender_.batch_.lock();
+    FC_CO_TRY(co_await check_still_held(cluster_, lock));
     const Result<> relocated = co_await cluster_.ask(
-        [&] { return cluster_.catalog->blobs().relocate(stripe().id(), now); });
+        [&] { return cluster_.catalog->blobs().relocate(stripe().id(), locations(&Slot::at)); });
     if (relocated.is(Code::kNotFound)) co_return ok();
     FC_CO_TRY(relocated);
 
     std::vector<Task<Result<>>> removals;
-    for (const int index : indices_of(moved_in(stripe(), now) & ~out_of_reach())) {
-      removals.push_back(cluster_.fleet.find(old[index])->backend.remove(name_of(index)));
+    for (const Slot& slot : slots_) {
+      if (slot.at == old[slot.index] || !reachable(old[slot.index])) continue;
+      removals.push_back(job_.remover.remove_second_copy(
+          {stripe().id(), slot.index}, {name_of(slot.index), 0, old[slot.index]}, lock, slot.at));
     }
-    co_await all_of(std::move(removals));  // What stays behind is the collector's.
-    auto blob = std::make_shared<catalog::Blob>(*stripe().blob);
-    std::ranges::copy(now,
-                      blob->locations.begin() + std::ptrdiff_t{stripe().number} * stripe().width());
-    seen_.stripe.blob = std::move(blob);
-    co_return ok();
+    co_return co_await all_succeed(std::move(removals));
   }
 
   // Brings the stripe's repair entry up to date.
   Task<Result<>> settle() {
-    suspect_ |= chunks_where([](const Member* member) { return member == nullptr; });
-    const bool whole =
-        suspect_.none() &&
-        cluster_.fleet.well_spread(stripe().locations(), stripe().data_chunks()) &&
-        chunks_where([](const Member* member) { return member->draining.load(); }).none();
+    bool whole = cluster_.fleet.well_spread(locations(&Slot::at), stripe().data_chunks());
+    for (Slot& slot : slots_) {
+      const Member* member = cluster_.fleet.find(slot.at);
+      slot.suspect |= member == nullptr;
+      whole &= !slot.suspect && !member->draining;
+    }
     if (whole && wrote_any_) {
-      job_.add("stripes_mended");
+      job_.add(Count::kStripesMended);
       ++job_.maintenance.repaired_stripes;
     } else if (!whole) {
       report_failure();
     }
     // An entry that nothing was learnt of stays as it is.
-    if (!whole && seen_.tried().none()) co_return ok();
+    if (!whole && seen_.where(Finding::kUnread) == first_chunks(stripe().width())) co_return ok();
+    const catalog::Repair entry = repair_entry(stripe(), slots_where(std::mem_fn(&Slot::suspect)));
     co_return co_await cluster_.ask([&]() -> Result<> {
       FC_TRY(cluster_.catalog->repairs().remove(stripe().id()));
-      return whole ? ok() : cluster_.catalog->repairs().add({repair_entry(stripe(), suspect_)});
+      return whole ? ok() : cluster_.catalog->repairs().add({entry});
     });
   }
 
   void report_failure() {
-    if (std::cmp_greater((seen_.damaged() & ~seen_.good()).count(), stripe().blob->parity_chunks)) {
-      job_.add("stripes_lost");
+    const policy::ChunkSet gone = seen_.damaged() & ~present_in(seen_.chunks);
+    if (std::cmp_greater(gone.count(), stripe().blob->parity_chunks)) {
+      job_.add(Count::kStripesLost);
       mender_.lost_blobs_.insert(stripe().blob->id);
       return;
     }
-    job_.add("stripes_left");
-    if (seen_.unreachable.any())
-      cause_ = seen_.errors.at(indices_of(seen_.unreachable).front()).message;
+    job_.add(Count::kStripesLeft);
+    const std::vector<int> unreachable = indices_of(seen_.where(Finding::kUnreachable));
+    if (!unreachable.empty()) cause_ = seen_.errors.at(unreachable.front()).message;
     job_.problem("some stripes cannot be put right yet: " + cause_);
   }
 
@@ -192,9 +219,7 @@ class Mender::Mending {
   Job& job_;
   Cluster& cluster_;
   Inspection seen_;
-  policy::ChunkSet suspect_;
-  const Locations goal_;
-  Locations planned_;
+  std::vector<Slot> slots_;
   bool wrote_any_ = false;
   std::string cause_ = "too few backends are in service";
 };
@@ -206,7 +231,7 @@ bool Mender::given_up(const Member& member) const {
 
 Task<Result<>> Mender::add(Stripe stripe, policy::ChunkSet suspect, Locations goal) {
   if (job_.options.dry_run) {
-    job_.add("stripes_mended");
+    job_.add(Count::kStripesMended);
     co_return ok();
   }
   const std::uint64_t bytes =
@@ -218,8 +243,13 @@ Task<Result<>> Mender::mend(catalog::StripeId id, policy::ChunkSet suspect, Loca
   // Only now, under the lock, do the locations hold still.
   FC_CO_ASSIGN(std::optional<Stripe> stripe, co_await current_stripe(job_.cluster, id));
   if (!stripe) co_return ok();
-  Mending mending(*this, std::move(*stripe), suspect, std::move(goal));
+  Mending mending(*this, std::move(*stripe), suspect, goal);
   co_return co_await mending.run();
+}
+
+Task<Result<>> Mender::finish() {
+  FC_CO_TRY(co_await batch_.flush());
+  co_return co_await name_lost_objects(job_, std::exchange(lost_blobs_, {}));
 }
 
 Task<Result<>> name_lost_objects(Job& job, std::set<Id> blobs) {
@@ -232,6 +262,7 @@ Task<Result<>> name_lost_objects(Job& job, std::set<Id> blobs) {
     if (page.empty()) co_return ok();
     after = page.back().subject;
     for (const catalog::Record& record : page) {
+      if (record.deleted) continue;
       FC_CO_ASSIGN(const auto decoded, catalog::decode_record(record));
       const auto* object = std::get_if<catalog::Object>(&decoded);
       const auto is_lost = [&](const catalog::Part& part) { return blobs.contains(part.blob.id); };

@@ -1,29 +1,28 @@
 #pragma once
 
-#include "store/maintenance/walks.h"
+#include "store/maintenance/batch.h"
 
 namespace farcache::store {
 
-inline constexpr std::array<std::string_view, 6> kMendCounts{"stripes_mended", "chunks_written",
-                                                             "bytes_written",  "records_mended",
-                                                             "stripes_left",   "stripes_lost"};
+inline constexpr std::array kMendCounts{Count::kStripesMended, Count::kChunksWritten,
+                                        Count::kBytesWritten,  Count::kRecordsMended,
+                                        Count::kStripesLeft,   Count::kStripesLost};
 
 // Puts stripes right, in batches under kChunksLock: it rebuilds chunks that are missing or corrupt,
 // and moves those that are on a draining backend or crowd a zone. New chunks are written first,
 // then the catalog changes, and only then are the old ones removed.
 class Mender {
  public:
-  explicit Mender(Job& job) : job_(job), batch_(job, kChunksLock) {}
+  explicit Mender(Job& job) : job_(job), batch_(job, Batch::Work::kMoves) {}
 
   // `suspect` chunks are read to see whether they are damaged. With a `goal`, chunks move to those
   // backends instead.
   Task<Result<>> add(Stripe stripe, policy::ChunkSet suspect, Locations goal);
-  Task<Result<>> finish() { return batch_.flush(); }
+  // Does what is left, and names the objects that are lost.
+  Task<Result<>> finish();
 
   // Whether its chunks are rebuilt elsewhere, rather than waited for.
   [[nodiscard]] bool given_up(const Member& member) const;
-
-  [[nodiscard]] const std::set<Id>& lost_blobs() const { return lost_blobs_; }
 
  private:
   class Mending;

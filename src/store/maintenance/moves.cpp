@@ -44,11 +44,4 @@ Locations plan_moves_to(const Stripe& stripe, Locations goal) {
   return planned;
 }
 
-policy::ChunkSet moved_in(const Stripe& stripe, const Locations& planned) {
-  policy::ChunkSet moved;
-  for (int index = 0; index < stripe.width(); ++index)
-    moved[index] = planned[index] != stripe.locations()[index];
-  return moved;
-}
-
 }  // namespace farcache::store

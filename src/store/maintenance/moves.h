@@ -1,7 +1,7 @@
 #pragma once
 
+#include "store/cluster/cluster.h"
 #include "store/format/stripe.h"
-#include "store/maintenance/maintenance.h"
 
 // Where a stripe's chunks should be. Each function returns the stripe's locations with the chunks
 // that should move, and can, at their new backends.
@@ -13,8 +13,5 @@ Locations plan_repair_moves(Cluster& cluster, const Stripe& stripe, policy::Chun
 
 // Chunks that are on one of `goal`'s backends stay, and the rest take the others.
 Locations plan_moves_to(const Stripe& stripe, Locations goal);
-
-// The chunks whose place in `planned` is new.
-policy::ChunkSet moved_in(const Stripe& stripe, const Locations& planned);
 
 }  // namespace farcache::store

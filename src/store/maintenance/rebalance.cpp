@@ -20,8 +20,8 @@ bool worth_moving(const Cluster& cluster, const Stripe& stripe, const Locations&
 
 Task<Result<Report>> rebalance(Maintenance& maintenance, JobOptions options) {
   Cluster& cluster = maintenance.cluster;
-  FC_CO_TRY(co_await check_not_recovering(cluster));
   Job job(maintenance, std::move(options), kMendCounts);
+  FC_CO_TRY(co_await job.begin_changing());
   Mender mender(job);
   const BlobVisitor visit = [&](const BlobView& view) -> Task<Result<>> {
     if (!view.live()) co_return ok();
@@ -40,10 +40,9 @@ Task<Result<Report>> rebalance(Maintenance& maintenance, JobOptions options) {
     co_return ok();
   };
   const Id from_the_start;
-  FC_CO_TRY(co_await walk_blobs(job, "moving chunks", nullptr, from_the_start, visit));
+  FC_CO_TRY(co_await job.walk_blobs("moving chunks", nullptr, from_the_start, visit));
   FC_CO_TRY(co_await mender.finish());
-  FC_CO_TRY(co_await name_lost_objects(job, mender.lost_blobs()));
-  co_return std::move(job.report);
+  co_return job.finish();
 }
 
 }  // namespace farcache::store

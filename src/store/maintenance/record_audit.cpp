@@ -1,11 +1,12 @@
 #include "store/maintenance/record_audit.h"
 
-#include <fmt/core.h>
-
-#include "store/cluster/keys.h"
+#include "store/cluster/comparison.h"
+#include "store/cluster/durability.h"
+#include "store/cluster/stored_ledger.h"
 #include "store/format/names.h"
 #include "store/format/record_file.h"
-#include "store/maintenance/walks.h"
+#include "store/maintenance/batch.h"
+#include "store/maintenance/journal.h"
 #include "store/writing/records.h"
 
 namespace farcache::store {
@@ -18,15 +19,25 @@ constexpr std::uint64_t kRecordBytes = 4 * kKiB;
 
 using Version = SubjectView::Version;
 
-// The newest version that either side knows. It has its body if the catalog has it.
-std::optional<Version> newest_version(const SubjectView& view) {
-  if (view.listed.empty() ||
-      (view.current && view.current->sequence > view.listed.back().named.sequence)) {
-    return view.current ? std::optional(Version{*view.current}) : std::nullopt;
+// The catalog's version with its copies, or else a deletion that only the backends remember.
+std::optional<Version> present_version(const SubjectView& view) {
+  if (!view.current) {
+    const bool deleted = !view.listed.empty() && view.listed.back().named.deleted;
+    return deleted ? std::optional(view.listed.back()) : std::nullopt;
   }
-  Version newest = view.listed.back();
-  if (view.current && view.current->sequence == newest.named.sequence) newest.named = *view.current;
-  return newest;
+  Version present{*view.current};
+  for (const Version& version : view.listed) {
+    if (version.named.sequence == present.named.sequence) present.copies = version.copies;
+  }
+  return present;
+}
+
+// Whether the catalog still has no other.
+Task<Result<bool>> is_present(Cluster& cluster, catalog::Record record) {
+  FC_CO_ASSIGN(const auto now, co_await cluster.ask([&] {
+    return cluster.catalog->records().find(record.subject);
+  }));
+  co_return now ? now->sequence == record.sequence : record.deleted;
 }
 
 // Takes the copies that are corrupt out of `version`, and returns them.
@@ -39,6 +50,7 @@ Task<Result<Locations>> weed_corrupt_copies(Job& job, Version& version) {
       corrupt.push_back(from);
     } else if (!record && !record.is(Code::kNotFound)) {
       job.problem(record.error().message);
+      job.report.skipped_work = true;
     }
   }
   for (const BackendId from : corrupt) std::erase(version.copies, from);
@@ -49,9 +61,9 @@ Task<Result<Locations>> weed_corrupt_copies(Job& job, Version& version) {
 Task<bool> lacks_copies(Cluster& cluster, Version version) {
   if (fully_copied(cluster, version.copies)) co_return false;
   const WallTime made = from_unix_us(version.named.sequence);
-  if (cluster.runtime.wall_time() - made < kRecordInTransit)
-    co_await cluster.tasks.pause(kTransitWait);
-  const std::vector<Version> now = co_await list_versions(cluster, version.named.subject);
+  if (cluster.timeline.now() - made < kRecordInTransit) co_await cluster.tasks.pause(kTransitWait);
+  MergedListing listing(cluster, Folder::kRecords, version.named.subject);
+  const std::vector<Version> now = co_await list_versions(cluster, listing);
   if (now.empty()) co_return !version.named.deleted;
   if (now.back().named.sequence != version.named.sequence) {
     co_return now.back().named.sequence < version.named.sequence;
@@ -60,7 +72,7 @@ Task<bool> lacks_copies(Cluster& cluster, Version version) {
 }
 
 Task<Result<>> scrub_record(Job& job, Version version, bool all_listed) {
-  job.add("records_checked");
+  job.add(Count::kRecordsChecked);
   FC_CO_ASSIGN(const Locations corrupt, co_await weed_corrupt_copies(job, version));
   if (corrupt.empty()) {
     // With a backend out of sight, a copy that is not listed is not known to be missing.
@@ -68,35 +80,26 @@ Task<Result<>> scrub_record(Job& job, Version version, bool all_listed) {
     const bool lacking = co_await lacks_copies(job.cluster, version);
     if (!lacking) co_return ok();
   }
-  job.add("records_damaged");
+  job.add(Count::kRecordsDamaged);
   job.problem("some records have missing or corrupt copies");
   if (job.options.dry_run || corrupt.empty()) co_return ok();
-  co_return co_await set_cluster_value(job.cluster, keys::kBadRecord + version.named.subject.hex(),
-                                       "");
+  co_return co_await note_bad_record(job.cluster, version.named.subject, true);
 }
 
-Task<Result<>> mend_record(Job& job, Version version, bool noted) {
+// False if it still lacks a copy.
+Task<Result<bool>> mend_record(Job& job, Version version, bool noted) {
   Cluster& cluster = job.cluster;
   Locations corrupt;
   if (noted) {
     FC_CO_ASSIGN(corrupt, co_await weed_corrupt_copies(job, version));
   }
-  if (corrupt.empty() && fully_copied(cluster, version.copies)) co_return ok();
+  if (corrupt.empty() && fully_copied(cluster, version.copies)) co_return true;
   if (job.options.dry_run) {
-    job.add("records_mended");
-    co_return ok();
+    job.add(Count::kRecordsMended);
+    co_return true;
   }
-  if (!version.named.deleted && version.named.body.empty()) {
-    Result<catalog::Record> read =
-        fail(Code::kCorrupt, "a record that the catalog lacks has no good copy");
-    if (!version.copies.empty()) read = co_await read_any_copy(cluster, version);
-    if (read.is(Code::kNotFound)) co_return ok();
-    if (!read) {
-      job.problem(read.error().message);
-      co_return ok();
-    }
-    version.named = std::move(*read);
-  }
+  FC_CO_ASSIGN(const bool present, co_await is_present(cluster, version.named));
+  if (!present) co_return true;
 
   bool replaced_all = true;
   for (const BackendId to : corrupt) {
@@ -108,62 +111,67 @@ Task<Result<>> mend_record(Job& job, Version version, bool noted) {
   }
   const Scattered copies = co_await copy_record(cluster, version.named, version.copies);
   if (replaced_all && fully_copied(cluster, copies.locations)) {
-    job.add("records_mended");
-  } else {
-    job.problem("some records cannot get all their copies yet: " + copies.cause);
+    job.add(Count::kRecordsMended);
+    co_return true;
   }
-  co_return ok();
+  job.problem("some records cannot get all their copies yet: " + copies.cause);
+  co_return false;
 }
 
-Task<Result<std::set<Id>>> noted_subjects(Cluster& cluster) {
-  FC_CO_ASSIGN(const catalog::TextMap notes, co_await cluster.ask([&] {
-    return cluster.catalog->cluster().values(keys::kBadRecord);
-  }));
-  std::set<Id> subjects;
-  for (const auto& [name, value] : notes) {
-    if (const auto subject = Id::parse(name.substr(keys::kBadRecord.size())))
-      subjects.insert(*subject);
-  }
-  co_return subjects;
+// After a pass that left every record with all its copies.
+Task<Result<>> note_zones_spanned(Cluster& cluster) {
+  const auto ledger = cluster.roster.ledger();
+  if (ledger->records_span_zones || ledger->least_parity == 0 ||
+      cluster.fleet.zones_in_service() < 2)
+    co_return ok();
+  FC_CO_ASSIGN(Amendment amendment, co_await Amendment::begin(cluster));
+  amendment.ledger.records_span_zones = true;
+  cluster.ownership.note_change();
+  co_return co_await amendment.save();
 }
 
 }  // namespace
 
 Task<Result<>> scrub_records(Job& job) {
-  MergedListing listing(job.cluster, records_prefix(job.cluster.deployment));
+  MergedListing listing(job.cluster, Folder::kRecords);
   Batch batch(job);
   const SubjectVisitor visit = [&](const SubjectView& view) -> Task<Result<>> {
-    const std::optional<Version> version = newest_version(view);
+    const std::optional<Version> version = present_version(view);
     if (!version) co_return ok();
-    co_return co_await batch.add(scrub_record(job, *version, listing.failures().empty()),
-                                 kRecordBytes);
+    co_return co_await batch.add(scrub_record(job, *version, listing.complete()), kRecordBytes);
   };
-  FC_CO_TRY(co_await walk_subjects(job, "checking records", listing, visit));
+  FC_CO_TRY(co_await job.walk_subjects("checking records", listing, visit));
   job.report_unlisted(listing);
   co_return co_await batch.flush();
 }
 
-Task<Result<>> mend_records(Job& job) {
-  FC_CO_ASSIGN(const std::set<Id> noted, co_await noted_subjects(job.cluster));
-  const std::uint64_t problems_before = job.report.problem_count;
-  MergedListing listing(job.cluster, records_prefix(job.cluster.deployment));
-  Batch batch(job);
-  const SubjectVisitor visit = [&](const SubjectView& view) -> Task<Result<>> {
-    const std::optional<Version> version = newest_version(view);
-    const bool is_noted = noted.contains(view.id);
-    if (!version || (!is_noted && fully_copied(job.cluster, version->copies))) co_return ok();
-    co_return co_await batch.add(mend_record(job, *version, is_noted), kRecordBytes);
-  };
-  FC_CO_TRY(co_await walk_subjects(job, "mending records", listing, visit));
-  FC_CO_TRY(co_await batch.flush());
-  if (job.options.dry_run || job.report.problem_count > problems_before ||
-      !listing.failures().empty())
+Task<Result<bool>> mend_records(Job& job) {
+  Cluster& cluster = job.cluster;
+  FC_CO_ASSIGN(const std::set<Id> noted, co_await bad_records(cluster));
+  MergedListing listing(cluster, Folder::kRecords);
+  // Under the lock, so that no copy goes to a backend whose drain has begun.
+  Batch batch(job, Batch::Work::kMoves);
+  bool all_whole = true;
+  const auto mend = [&](Version version, bool is_noted) -> Task<Result<>> {
+    FC_CO_ASSIGN(const bool whole, co_await mend_record(job, std::move(version), is_noted));
+    all_whole &= whole;
     co_return ok();
-  for (const Id& subject : noted) {
-    FC_CO_TRY(
-        co_await set_cluster_value(job.cluster, keys::kBadRecord + subject.hex(), std::nullopt));
-  }
-  co_return ok();
+  };
+  const SubjectVisitor visit = [&](const SubjectView& view) -> Task<Result<>> {
+    FC_CO_TRY(co_await knows_subject(cluster, view, listing));
+    const std::optional<Version> version = present_version(view);
+    const bool is_noted = noted.contains(view.id);
+    if (!version || (!is_noted && fully_copied(cluster, version->copies))) co_return ok();
+    co_return co_await batch.add(mend(*version, is_noted), kRecordBytes);
+  };
+  FC_CO_TRY(co_await job.walk_subjects("mending records", listing, visit));
+  FC_CO_TRY(co_await batch.flush());
+  job.report.skipped_work |= !all_whole;
+  if (job.options.dry_run || !all_whole) co_return all_whole;
+  FC_CO_TRY(co_await note_zones_spanned(cluster));
+  if (!listing.failures().empty()) co_return true;
+  for (const Id& subject : noted) FC_CO_TRY(co_await note_bad_record(cluster, subject, false));
+  co_return true;
 }
 
 }  // namespace farcache::store

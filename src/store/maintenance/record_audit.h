@@ -8,7 +8,8 @@ namespace farcache::store {
 // Reads every copy, and notes the subjects that have a corrupt one.
 Task<Result<>> scrub_records(Job& job);
 
-// Lists every copy, reads those that scrub noted, and writes what is lacking.
-Task<Result<>> mend_records(Job& job);
+// Lists every copy, reads those that scrub noted, and writes what is lacking. False if some
+// record still lacks a copy.
+Task<Result<bool>> mend_records(Job& job);
 
 }  // namespace farcache::store

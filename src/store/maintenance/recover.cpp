@@ -1,200 +1,323 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
-#include "store/cluster/chunk_files.h"
 #include "store/cluster/heartbeat.h"
-#include "store/cluster/keys.h"
-#include "store/format/names.h"
-#include "store/maintenance/inspection.h"
-#include "store/maintenance/mend.h"
+#include "store/cluster/marks.h"
+#include "store/cluster/shared_values.h"
+#include "store/maintenance/restoration.h"
 
 namespace farcache::store {
 namespace {
 
-constexpr std::array<std::string_view, 6> kRecoverCounts{
-    "buckets", "objects", "bytes", "stripes_to_repair", "stripes_lost", "backends_unreachable"};
-constexpr std::size_t kRestoreBatch = 500;
-
-Task<Result<>> check_recoverable(Cluster& cluster) {
-  FC_CO_ASSIGN(const bool used,
-               co_await cluster.ask([&] { return cluster.catalog->cluster().ever_used(); }));
-  FC_CO_ASSIGN(const auto resumed, co_await cluster_value(cluster, keys::kRecovering));
-  if (used && !resumed) {
-    co_return fail(Code::kConflict,
-                   "the catalog is not empty; move it away, or configure a new one");
-  }
-  FC_CO_ASSIGN(const bool serving, co_await any_frontend_alive(cluster));
-  if (serving)
-    co_return fail(Code::kConflict, "a frontend is serving from this catalog; stop it first");
-  co_return ok();
-}
-
-Task<Result<Id>> choose_deployment(Cluster& cluster, std::optional<Id> named) {
-  FC_CO_ASSIGN(const auto resumed, co_await cluster_value(cluster, keys::kRecovering));
-  if (resumed) {
-    if (named && named->hex() != *resumed) {
-      co_return fail(Code::kInvalid, "the catalog holds part of deployment " + *resumed);
-    }
-    named = Id::parse(*resumed);
-  }
-  const std::set<Id> found = co_await find_deployments(cluster);
-  if (named ? found.contains(*named) : found.size() == 1) co_return named.value_or(*found.begin());
-  if (found.empty())
-    co_return fail(Code::kNotFound, "no backend that answers has any of farcache's files");
-  std::string ids;
-  for (const Id& id : found) ids += "\n  " + id.hex();
-  co_return fail(Code::kInvalid, "name one of the backends' deployments with --deployment:" + ids);
-}
+constexpr std::array kRecoverCounts{Count::kBuckets,     Count::kObjects,
+                                    Count::kBytes,       Count::kStripesToRepair,
+                                    Count::kStripesLost, Count::kBackendsUnreachable};
+// A recovery's marks begin at the next multiple, beyond any that a backend which is away may have.
+constexpr std::uint64_t kMarksPerRecovery = std::uint64_t{1} << 32;
+// More than the time from a mark to the last change before the next.
+constexpr Duration kUnmarkedTime = std::chrono::minutes(20);
+constexpr Duration kLongestAbsence = std::chrono::years(10);
 
 class Recovery {
  public:
-  Recovery(Job& job, bool partial)
-      : job_(job), cluster_(job.cluster), partial_(partial), batch_(job) {}
+  Recovery(Job& job, RecoverOptions options)
+      : job_(job), cluster_(job.cluster), options_(options), restoration_(job) {}
 
-  Task<Result<>> restore_records() {
-    MergedListing listing(cluster_, records_prefix(cluster_.deployment));
-    const SubjectVisitor visit = [&](const SubjectView& view) -> Task<Result<>> {
-      FC_CO_TRY(check_in_sight(listing));
-      if (!view.listed.empty()) FC_CO_TRY(co_await batch_.add(read_newest(view.listed.back()), 0));
-      if (records_.size() >= kRestoreBatch) FC_CO_TRY(co_await store_records());
-      co_return ok();
-    };
-    FC_CO_TRY(co_await walk_subjects(job_, "reading records", listing, visit));
-    FC_CO_TRY(check_in_sight(listing));
-    job_.add("backends_unreachable", listing.failures().size());
-    FC_CO_TRY(co_await batch_.flush());
-    FC_CO_TRY(co_await store_records());
-    co_return co_await create_missing_buckets();
-  }
+  Task<Result<>> run() {
+    FC_CO_TRY(co_await check_catalog_is_free());
+    FC_CO_TRY(co_await choose_deployment());
+    FC_CO_TRY(co_await learn_ledger());
+    if (takes_over()) FC_CO_TRY(co_await claim());
+    FC_CO_TRY(co_await install_ledger());
+    FC_CO_TRY(co_await restore_records());
+    if (job_.options.dry_run) co_return ok();
 
-  Task<Result<>> locate_chunks() {
-    MergedListing listing(cluster_, chunks_prefix(cluster_.deployment));
-    const BlobVisitor visit = [&](const BlobView& view) -> Task<Result<>> {
-      FC_CO_TRY(check_in_sight(listing));
-      if (!view.live()) co_return ok();
-      co_return co_await batch_.add(locate_blob(view), 0);
-    };
-    const Id from_the_start;
-    FC_CO_TRY(co_await walk_blobs(job_, "finding chunks", &listing, from_the_start, visit));
-    FC_CO_TRY(co_await batch_.flush());
-    co_return co_await name_lost_objects(job_, lost_blobs_);
+    MergedListing chunks(cluster_, Folder::kChunks);
+    FC_CO_TRY(co_await restoration_.locate_chunks(chunks, false));
+    FC_CO_TRY(check_in_sight(chunks.listed(), cause_in(chunks)));
+    std::erase_if(read_, [&](const std::string& name) { return !chunks.listed().contains(name); });
+    if (stale_ || restoration_.changed_anything()) FC_CO_TRY(co_await abort_uploads());
+    FC_CO_TRY(co_await conclude());
+    co_return co_await end_recovery(cluster_);
   }
 
  private:
-  [[nodiscard]] Result<> check_in_sight(const MergedListing& listing) const {
-    Result<> sees = listing.check_sees_every_record();
-    if (sees || partial_) return ok();
-    return fail(sees.error().code, sees.error().message + ". Use --partial to go on without them");
+  [[nodiscard]] bool takes_over() const { return !options_.drill && !job_.options.dry_run; }
+
+  static std::string cause_in(const MergedListing& listing) {
+    return listing.failures().empty() ? "they are not in the configuration"
+                                      : listing.failures().begin()->second;
   }
 
-  Task<Result<>> read_newest(SubjectView::Version version) {
-    if (version.named.deleted) {
-      records_.push_back(version.named);
-      co_return ok();
-    }
-    Result<catalog::Record> record = co_await read_any_copy(cluster_, version);
-    if (record.is(Code::kCorrupt)) {
-      job_.problem("an object or bucket is left out, since no copy of its record is good: " +
-                   record.error().message);
-      co_return ok();
-    }
-    FC_CO_TRY(record);
-    FC_CO_ASSIGN(const auto decoded, catalog::decode_record(*record));
-    if (const auto* object = std::get_if<catalog::Object>(&decoded)) {
-      job_.add("objects");
-      job_.add("bytes", object->size);
-      buckets_in_use_.insert(object->bucket);
-    } else {
-      job_.add("buckets");
-    }
-    records_.push_back(std::move(*record));
-    co_return ok();
+  [[nodiscard]] Result<> check_in_sight(const Names& present, const std::string& cause) const {
+    if (options_.partial || sees_every_record(ledger_, present)) return ok();
+    return fail(Code::kUnavailable,
+                fmt::format("backends {} cannot be listed, so some changes may be out of sight; "
+                            "{}. Use --partial to go on without them",
+                            fmt::join(absent_from(ledger_, present), ", "), cause));
   }
 
-  Task<Result<>> store_records() {
-    const std::vector<catalog::Record> records = std::exchange(records_, {});
-    if (job_.options.dry_run) co_return ok();
-    co_return co_await cluster_.ask([&] { return cluster_.catalog->records().restore(records); });
-  }
-
-  // A bucket's creation may have been committed, and then used, without its record being copied.
-  Task<Result<>> create_missing_buckets() {
-    if (job_.options.dry_run) co_return ok();
-    for (const std::string& name : buckets_in_use_) {
-      const WallTime now = cluster_.runtime.wall_time();
-      const auto created = co_await cluster_.ask(
-          [&] { return cluster_.catalog->buckets().create({.name = name, .created = now}, now); });
-      if (created.is(Code::kBucketExists)) continue;
-      FC_CO_TRY(created);
-      job_.add("buckets");
+  Task<Result<>> check_catalog_is_free() {
+    FC_CO_ASSIGN(used_,
+                 co_await cluster_.ask([&] { return cluster_.catalog->cluster().ever_used(); }));
+    FC_CO_ASSIGN(resumed_, co_await recovery_under_way(cluster_));
+    FC_CO_ASSIGN(const bool serving, co_await any_frontend_alive(cluster_));
+    FC_CO_ASSIGN(Amendment amendment, co_await Amendment::begin(cluster_));
+    own_ = amendment.ledger;
+    FC_CO_ASSIGN(const bool working, co_await Ownership::prune_sessions(amendment));
+    if (serving || working) {
+      co_return fail(
+          Code::kConflict,
+          fmt::format("{} frontend or job is running on it; stop that first, or rehearse with "
+                      "--drill and another catalog",
+                      used_ ? "the catalog is not empty, and a" : "the catalog is empty, but a"));
+    }
+    if (options_.drill && used_ && !own_.drill) {
+      co_return fail(Code::kConflict,
+                     "the catalog is not empty, and a drill would leave it read-only; configure a "
+                     "new one for the drill");
     }
     co_return ok();
   }
 
-  // Of several files with one name, some may be left from failed writes, so those are read.
-  Task<BackendId> choose_copy(const Stripe& stripe, int index, std::vector<ListedFile> files) {
-    std::erase_if(files, [&](const ListedFile& file) {
-      return file.size != coding::stored_size(stripe.chunk_size());
-    });
-    if (files.empty()) co_return kNowhere;
-    for (std::size_t i = 0; files.size() > 1 && i < files.size(); ++i) {
-      const Result<Bytes> chunk = co_await read_chunk(cluster_, stripe, index, files[i].backend);
-      if (chunk) co_return files[i].backend;
+  Task<Result<>> choose_deployment() {
+    std::optional<Id> named = options_.deployment;
+    if (used_ && named && *named != cluster_.deployment) {
+      co_return fail(
+          Code::kInvalid,
+          fmt::format("the catalog holds deployment {}; move it away, or configure a new one",
+                      cluster_.deployment.hex()));
     }
-    co_return files.front().backend;
+    if (resumed_ && (used_ || !named)) named = resumed_;
+    const std::set<Id> found = co_await find_deployments(cluster_);
+    if (found.empty())
+      co_return fail(Code::kNotFound, "no backend that answers has any of farcache's files");
+    if (named ? !found.contains(*named) : found.size() > 1) {
+      std::string ids;
+      for (const Id& id : found)
+        ids += "\n  " + id.hex() + (used_ && id == cluster_.deployment ? " (this catalog's)" : "");
+      co_return fail(Code::kInvalid,
+                     "name one of the backends' deployments with --deployment:" + ids);
+    }
+    const Id chosen = named.value_or(*found.begin());
+    if (chosen == cluster_.deployment) co_return ok();
+    if (used_) {
+      co_return fail(Code::kConflict,
+                     fmt::format("the catalog is not empty, and is not that of deployment {}, "
+                                 "which the backends hold; move it away, or configure a new one",
+                                 chosen.hex()));
+    }
+    cluster_.deployment = chosen;
+    own_ = Ledger();
+    if (job_.options.dry_run) {
+      cluster_.roster.imagine(own_);
+      co_return ok();
+    }
+    FC_CO_ASSIGN(Amendment amendment, co_await Amendment::begin(cluster_));
+    FC_CO_TRY(co_await begin_recovery(cluster_));
+    amendment.ledger = own_;
+    co_return co_await amendment.save();
   }
 
-  Task<Result<>> locate_blob(BlobView view) {
-    Locations all;
-    std::vector<catalog::Repair> entries;
-    for (Stripe stripe{view.blob}; stripe.number < view.blob->stripes(); ++stripe.number) {
-      policy::ChunkSet absent;
-      for (int index = 0; index < stripe.width(); ++index) {
-        const std::vector<ListedFile>& files = view.chunks[{stripe.number, index}];
-        all.push_back(co_await choose_copy(stripe, index, files));
-        absent[index] = all.back() == kNowhere;
+  // The newest that the catalog or any backend has.
+  Task<Result<>> learn_ledger() {
+    cluster_.roster.accepts_unlabelled = true;
+    FC_CO_TRY(co_await prepare_for_jobs(job_.maintenance));
+    FC_CO_ASSIGN(examination_, co_await examine_all(cluster_));
+    FC_CO_TRY(check_names(cluster_));
+    const bool overtaken = cluster_.roster.overtaken();
+    ledger_ = overtaken ? *examination_.newest() : own_;
+    stale_ = overtaken || resumed_ || own_.behind || own_.drill;
+    if (absent_from(ledger_, {}).empty()) assume_version_1();
+    co_return check_in_sight(examination_.witnesses, examination_.cause);
+  }
+
+  // Without owner files, only the configuration and the records say what there was.
+  void assume_version_1() {
+    for (const Member* member : cluster_.fleet.members()) {
+      if (member->retired) continue;
+      ledger_.backends[member->info.name] = {.stage = BackendEntry::Stage::kUnlabelled,
+                                             .zone = member->info.zone};
+    }
+    ledger_.least_parity = cluster_.coding.parity;
+    ledger_.records_span_zones =
+        cluster_.fleet.zones_in_service() > 1 && cluster_.coding.parity > 0;
+  }
+
+  // A session that the owner files name may be alive, unless it is this very catalog's.
+  Task<Result<>> claim() {
+    FC_CO_ASSIGN(const Id place,
+                 co_await cluster_.ask([&] { return cluster_.catalog->cluster().place(); }));
+    const bool is_own = !cluster_.roster.overtaken() && own_.place == place && !own_.drill;
+    const Ledger* newest = examination_.newest();
+    if (is_own || newest == nullptr || newest->sessions.empty()) co_return ok();
+    const std::function<void(double)> progress = [this](double fraction) {
+      job_.progress("waiting for any running frontend to object", fraction);
+    };
+    FC_CO_ASSIGN(const bool objected,
+                 co_await claim_meets_objection(cluster_, examination_, progress));
+    if (!objected) co_return ok();
+    co_return fail(Code::kConflict,
+                   "a frontend or job is running on the catalog that owns these backends; stop it "
+                   "first, or rehearse with --drill");
+  }
+
+  Task<Result<>> install_ledger() {
+    const Ledger* newest = examination_.newest();
+    if (newest != nullptr) {
+      Duration since = std::clamp(cluster_.runtime.wall_time() - newest->wall, Duration::zero(),
+                                  kLongestAbsence);
+      const bool may_miss_changes = !absent_from(ledger_, examination_.witnesses).empty();
+      if (!newest->sessions.empty() && may_miss_changes) since = std::max(since, kUnmarkedTime);
+      if (stale_) cluster_.timeline.advance_to(newest->time + since);
+    }
+    const std::uint64_t seen =
+        std::max(own_.mark.number, newest == nullptr ? 0 : newest->mark.number);
+    if (takes_over()) {
+      ledger_.announced = {seen + 1, cluster_.random_id()};
+      ledger_.mark = {(seen / kMarksPerRecovery + 1) * kMarksPerRecovery, cluster_.random_id()};
+    }
+    ledger_.revision = std::max(ledger_.revision, own_.revision);
+    ledger_.sessions.clear();
+    ledger_.doubt = ledger_.held_chunks = 0;
+    ledger_.behind = ledger_.claimed = false;
+    ledger_.drill = options_.drill;
+    leave_unseen(examination_.witnesses);
+    if (job_.options.dry_run) {
+      swept_since_ = own_.sweeps != ledger_.sweeps;
+      cluster_.roster.imagine(ledger_);
+      co_return ok();
+    }
+
+    // The catalog numbers the backends that the configuration lacks too, so that they can be
+    // drained.
+    std::vector<std::string> names;
+    for (const auto& [name, entry] : ledger_.backends) names.push_back(name);
+    FC_CO_TRY(co_await cluster_.ask(
+        [&] { return cluster_.catalog->cluster().register_backends(names); }));
+    FC_CO_ASSIGN(Amendment amendment, co_await Amendment::begin(cluster_));
+    FC_CO_ASSIGN(const bool joined_meanwhile, co_await Ownership::prune_sessions(amendment));
+    if (joined_meanwhile)
+      co_return fail(Code::kConflict,
+                     "a frontend or job has just started on this catalog; stop it first");
+    FC_CO_TRY(co_await begin_recovery(cluster_));
+    FC_CO_ASSIGN(const Ledger former, co_await ledger_before_recovery(cluster_, own_));
+    swept_since_ = former.sweeps != ledger_.sweeps;
+    amendment.ledger = ledger_;
+    if (!takes_over()) co_return co_await amendment.save();
+    co_return co_await cluster_.ownership.take_over(amendment);
+  }
+
+  void leave_unseen(const Names& present) {
+    for (const std::string& name : absent_from(ledger_, present))
+      ledger_.backends[name].unseen = true;
+    ledger_.partial |= !sees_every_record(ledger_, present);
+  }
+
+  Task<Result<>> restore_records() {
+    FC_CO_TRY(co_await examine_changed(cluster_));
+    MergedListing listing(cluster_, Folder::kRecords);
+    std::vector<catalog::Record> recordless;
+    const SubjectVisitor visit = [&](const SubjectView& view) -> Task<Result<>> {
+      FC_CO_TRY(check_in_sight(listing.listed(), cause_in(listing)));
+      if (!swept_since_ || !view.listed.empty() || view.current->deleted)
+        co_return co_await restoration_.take(view);
+      recordless.push_back(*view.current);
+      co_return ok();
+    };
+    FC_CO_TRY(co_await job_.walk_subjects("reading records", listing, visit));
+    read_ = listing.listed();
+    FC_CO_TRY(check_in_sight(read_, cause_in(listing)));
+    job_.add(Count::kBackendsUnreachable, absent_from(ledger_, read_).size());
+    // They were deleted after this catalog was put away, and their deletions forgotten.
+    for (const catalog::Record& record : recordless) {
+      const SubjectView kept{.id = record.subject, .current = record};
+      if (sees_every_record(ledger_, read_)) {
+        restoration_.drop(record);
+      } else {
+        FC_CO_TRY(co_await restoration_.take(kept));
       }
-      if (cluster_.fleet.well_spread(std::span(all).last(stripe.width()), stripe.data_chunks()))
-        continue;
-      entries.push_back(repair_entry(stripe, absent));
-      job_.add(entries.back().spare_chunks < 0 ? "stripes_lost" : "stripes_to_repair");
-      if (entries.back().spare_chunks < 0) lost_blobs_.insert(view.id);
     }
-    if (all.empty()) co_return ok();
+    FC_CO_TRY(co_await restoration_.finish_records());
+    if (const auto parity = restoration_.least_parity()) {
+      ledger_.least_parity = std::min(ledger_.least_parity.value_or(*parity), *parity);
+      ledger_.records_span_zones &= *parity > 0;
+    }
+    co_return check_in_sight(read_, cause_in(listing));
+  }
+
+  // Their parts may have been collected since.
+  Task<Result<>> abort_uploads() {
     co_return co_await cluster_.ask([&]() -> Result<> {
-      FC_TRY(cluster_.catalog->blobs().relocate({view.id, 0}, all));
-      return entries.empty() ? ok() : cluster_.catalog->repairs().add(entries);
+      catalog::Uploads& uploads = cluster_.catalog->uploads();
+      FC_ASSIGN(const auto ids,
+                uploads.idle_since(WallTime::max(), std::numeric_limits<int>::max()));
+      for (const std::string& id : ids) FC_TRY(uploads.abort(id, cluster_.timeline.now()));
+      return ok();
     });
+  }
+
+  // An empty place of format version 1 may be an empty mount point. It is taken for new only if no
+  // chunk is lacking.
+  Result<> distrust_empty_places() {
+    for (Member* member : cluster_.fleet.members()) {
+      const std::optional<Papers> papers = member->papers();
+      BackendEntry& entry = ledger_.backends[member->info.name];
+      if (entry.stage != BackendEntry::Stage::kUnlabelled || !restoration_.lacks_chunks()) continue;
+      if (!papers || papers->label || papers->contents.any) continue;
+      entry.stage = BackendEntry::Stage::kLabelled;
+      read_.erase(member->info.name);
+    }
+    return check_in_sight(read_, "some are empty, and may be mount points without their disks");
+  }
+
+  Task<Result<>> conclude() {
+    FC_CO_TRY(distrust_empty_places());
+    for (const std::string& name : read_) ledger_.backends[name].unseen = false;
+    ledger_.partial &= ledger_.any_unseen();
+    leave_unseen(read_);
+    {
+      FC_CO_ASSIGN(Amendment amendment, co_await Amendment::begin(cluster_));
+      Ledger& stored = amendment.ledger;
+      for (const auto& [name, entry] : ledger_.backends) {
+        if (!entry.counts()) continue;
+        stored.backends[name].stage = entry.stage;
+        stored.backends[name].unseen = entry.unseen;
+      }
+      stored.least_parity = std::min(stored.least_parity, ledger_.least_parity);
+      stored.records_span_zones &= ledger_.records_span_zones;
+      stored.partial = ledger_.partial;
+      FC_CO_TRY(co_await amendment.save());
+    }
+    FC_CO_TRY(co_await share_time(cluster_));
+    cluster_.roster.accepts_unlabelled = false;
+    if (takes_over()) FC_CO_TRY(co_await cluster_.ownership.advance(nullptr));
+    co_return ok();
   }
 
   Job& job_;
   Cluster& cluster_;
-  const bool partial_;
-  Batch batch_;
-  std::vector<catalog::Record> records_;
-  std::set<std::string> buckets_in_use_;
-  std::set<Id> lost_blobs_;
+  const RecoverOptions options_;
+  Restoration restoration_;
+
+  bool used_ = false;
+  std::optional<Id> resumed_;
+  Ledger own_;  // As the catalog had it.
+  Examination examination_;
+  Ledger ledger_;  // As it will have it.
+  bool stale_ = false;
+  bool swept_since_ = false;
+  Names read_;  // The backends that were listed to the end.
 };
 
 }  // namespace
 
 Task<Result<Report>> recover(Maintenance& maintenance, JobOptions options,
                              RecoverOptions recovery) {
-  Cluster& cluster = maintenance.cluster;
   Job job(maintenance, std::move(options), kRecoverCounts);
-  FC_CO_ASSIGN(const auto lock, co_await job.wait_for_lock("recover"));
-  FC_CO_TRY(co_await check_recoverable(cluster));
-  FC_CO_ASSIGN(cluster.deployment, co_await choose_deployment(cluster, recovery.deployment));
-  Recovery steps(job, recovery.partial);
-  if (job.options.dry_run) {
-    FC_CO_TRY(co_await steps.restore_records());
-    co_return std::move(job.report);
-  }
-  FC_CO_TRY(co_await set_cluster_value(cluster, keys::kRecovering, cluster.deployment.hex()));
-  FC_CO_TRY(co_await set_cluster_value(cluster, keys::kDeployment, cluster.deployment.hex()));
-  FC_CO_TRY(co_await steps.restore_records());
-  FC_CO_TRY(co_await steps.locate_chunks());
-  FC_CO_TRY(co_await set_cluster_value(cluster, keys::kRecovering, std::nullopt));
-  co_return std::move(job.report);
+  FC_CO_ASSIGN(const HeldLock lock, co_await wait_for_lock(job.cluster, "recover", nullptr));
+  Recovery steps(job, recovery);
+  FC_CO_TRY(co_await steps.run());
+  co_return job.finish();
 }
 
 }  // namespace farcache::store

@@ -1,12 +1,16 @@
-#include "store/format/names.h"
+#include "store/cluster/chunk_files.h"
 #include "store/maintenance/inspection.h"
 #include "store/maintenance/mend.h"
+#include "store/maintenance/readmission.h"
 #include "store/maintenance/record_audit.h"
 #include "store/writing/records.h"
 
 namespace farcache::store {
 namespace {
 
+constexpr std::array kRepairCounts{
+    Count::kStripesMended, Count::kChunksWritten, Count::kBytesWritten,    Count::kRecordsMended,
+    Count::kStripesLeft,   Count::kStripesLost,   Count::kBackendsRefilled};
 constexpr std::size_t kQueuePage = 256;
 // The frontend that made a change delivers its record; after this long it is taken to have failed.
 constexpr Duration kDeliveryPatience = std::chrono::seconds(10);
@@ -17,10 +21,10 @@ class Repairer {
 
   // Queues the stripes whose chunks are not listed where they belong, or are badly spread.
   Task<Result<>> survey() {
-    MergedListing listing(cluster_, chunks_prefix(cluster_.deployment));
+    MergedListing listing(cluster_, Folder::kChunks);
     const BlobVisitor visit = [&](const BlobView& view) { return survey_blob(view, listing); };
     const Id from_the_start;
-    FC_CO_TRY(co_await walk_blobs(job_, "listing chunks", &listing, from_the_start, visit));
+    FC_CO_TRY(co_await job_.walk_blobs("listing chunks", &listing, from_the_start, visit));
     job_.report_unlisted(listing);
     co_return ok();
   }
@@ -44,8 +48,7 @@ class Repairer {
         if (stripe) FC_CO_TRY(co_await mender_.add(*stripe, entry.suspect, Locations()));
       }
     }
-    FC_CO_TRY(co_await mender_.finish());
-    co_return co_await name_lost_objects(job_, mender_.lost_blobs());
+    co_return co_await mender_.finish();
   }
 
  private:
@@ -54,13 +57,14 @@ class Repairer {
     policy::ChunkSet chunks;
     for (int index = 0; index < stripe.width(); ++index) {
       const BackendId location = stripe.locations()[index];
+      const Member* member = cluster_.fleet.find(location);
       const auto found = view.chunks.find({stripe.number, index});
       const auto is_it = [&](const ListedFile& file) {
         return file.backend == location && file.size == coding::stored_size(stripe.chunk_size());
       };
       chunks[index] =
           listing.failures().contains(location)
-              ? mender_.given_up(*cluster_.fleet.find(location))
+              ? mender_.given_up(*member)
               : found == view.chunks.end() || std::ranges::none_of(found->second, is_it);
     }
     return chunks;
@@ -94,18 +98,23 @@ class Repairer {
 
 Task<Result<Report>> repair(Maintenance& maintenance, JobOptions options, bool survey) {
   Cluster& cluster = maintenance.cluster;
-  FC_CO_TRY(co_await check_not_recovering(cluster));
-  Job job(maintenance, std::move(options), kMendCounts);
-  Repairer repairer(job);
+  Job job(maintenance, std::move(options), kRepairCounts);
+  if (job.options.accept_loss) FC_CO_TRY(co_await give_up_absent_backends(job));
+  FC_CO_TRY(co_await job.begin_changing());
+  if (survey && !job.options.background) FC_CO_TRY(co_await readmit_backends(job));
+  FC_CO_ASSIGN(const bool absorbed, co_await absorb_unseen_backends(job));
+  survey |= absorbed;
   if (!job.options.dry_run) {
-    FC_CO_TRY(co_await flush_outbox(job.maintenance.writing,
-                                    cluster.runtime.wall_time() - kDeliveryPatience));
+    // By hand, it may be the last thing before the catalog is given up.
+    const Duration patience = job.options.background ? kDeliveryPatience : Duration::zero();
+    FC_CO_TRY(co_await flush_outbox(maintenance.writing, cluster.timeline.now() - patience));
   }
+  Repairer repairer(job);
   if (survey) FC_CO_TRY(co_await repairer.survey());
   // Reading a lost stripe again every few seconds would only run up the bill.
   FC_CO_TRY(co_await repairer.work_through_queue(survey));
   if (survey) FC_CO_TRY(co_await mend_records(job));
-  co_return std::move(job.report);
+  co_return job.finish();
 }
 
 }  // namespace farcache::store

@@ -1,39 +1,49 @@
 #include <fmt/core.h>
 
-#include "store/cluster/keys.h"
+#include "store/cluster/chunk_files.h"
+#include "store/cluster/troubles.h"
 #include "store/maintenance/inspection.h"
+#include "store/maintenance/journal.h"
 #include "store/maintenance/mend.h"
 #include "store/maintenance/record_audit.h"
 
 namespace farcache::store {
 namespace {
 
-constexpr std::array<std::string_view, 9> kScrubCounts{
-    "chunks_checked", "bytes_checked",      "chunks_missing",
-    "chunks_corrupt", "chunks_unreachable", "stripes_badly_spread",
-    "stripes_lost",   "records_checked",    "records_damaged"};
+constexpr std::array kScrubCounts{
+    Count::kChunksChecked, Count::kBytesChecked,      Count::kChunksMissing,
+    Count::kChunksCorrupt, Count::kChunksUnreachable, Count::kStripesBadlySpread,
+    Count::kStripesLost,   Count::kRecordsChecked,    Count::kRecordsDamaged};
 constexpr Duration kCursorInterval = std::chrono::seconds(5);
 
 class Scrubber {
  public:
   explicit Scrubber(Job& job)
-      : job_(job),
-        cluster_(job.cluster),
-        batch_(job),
-        cursor_key_(keys::kCursor + (job.options.background ? "background-scrub" : "scrub")),
-        cursor_saved_(cluster_.runtime.now()) {}
+      : job_(job), cluster_(job.cluster), batch_(job), cursor_saved_(cluster_.runtime.now()) {}
 
-  Task<Result<>> run(bool restart) {
-    FC_CO_ASSIGN(const auto cursor, co_await cluster_value(cluster_, cursor_key_));
-    const Id after = restart ? Id() : Id::parse(cursor.value_or("")).value_or(Id());
-    if (after != Id()) FC_CO_TRY(co_await report_earlier_findings());
+  Task<Result<>> run(ScrubScope scope) {
+    FC_CO_ASSIGN(const ScrubCursor saved,
+                 co_await read_scrub_cursor(cluster_, job_.options.background));
+    if (scope == ScrubScope::kSkipped && !saved.reached) {
+      owed_ = saved.skipped;
+      cursor_.reached = owed_->after;
+    } else if (scope != ScrubScope::kRestarted && saved.reached) {
+      cursor_ = saved;
+      FC_CO_TRY(co_await report_earlier_findings());
+    }
 
-    const BlobVisitor visit = [this](const BlobView& view) { return scrub_blob(view); };
-    FC_CO_TRY(co_await walk_blobs(job_, "checking chunks", nullptr, after, visit));
-    FC_CO_TRY(co_await batch_.flush());
-    FC_CO_TRY(co_await name_lost_objects(job_, lost_blobs_));
-    FC_CO_TRY(co_await scrub_records(job_));
-    co_return co_await save_cursor(std::nullopt);
+    if (!owed_ || !owed_->backends.empty()) {
+      const BlobVisitor visit = [this](const BlobView& view) { return scrub_blob(view); };
+      FC_CO_TRY(co_await job_.walk_blobs("checking chunks", nullptr, cursor_.reached.value_or(Id()),
+                                         visit));
+      FC_CO_TRY(co_await batch_.flush());
+      FC_CO_TRY(co_await name_lost_objects(job_, lost_blobs_));
+    }
+    if (!owed_ || owed_->records) FC_CO_TRY(co_await scrub_records(job_));
+    cursor_.skipped.records = job_.report.skipped_work;
+    job_.report.skipped_work |= !cursor_.skipped.backends.empty();
+    cursor_.reached.reset();
+    co_return co_await save_cursor();
   }
 
  private:
@@ -48,32 +58,49 @@ class Scrubber {
     co_return ok();
   }
 
-  Task<Result<>> save_cursor(std::optional<std::string> value) {
+  Task<Result<>> save_cursor() {
     cursor_saved_ = cluster_.runtime.now();
     if (job_.options.dry_run) co_return ok();
-    co_return co_await set_cluster_value(cluster_, cursor_key_, std::move(value));
+    co_return co_await write_scrub_cursor(cluster_, job_.options.background, cursor_);
+  }
+
+  [[nodiscard]] policy::ChunkSet chunks_to_read(const Stripe& stripe) const {
+    policy::ChunkSet chunks;
+    for (int index = 0; index < stripe.width(); ++index) {
+      chunks[index] = !owed_ || owed_->backends.contains(stripe.locations()[index]);
+    }
+    return chunks;
   }
 
   Task<Result<>> scrub_blob(const BlobView& view) {
-    if (!view.live()) co_return ok();
+    if (!view.live() || (owed_ && view.id > owed_->last)) co_return ok();
+    const Id before = cursor_.reached.value_or(Id());
     for (Stripe stripe{view.blob}; stripe.number < view.blob->stripes(); ++stripe.number) {
-      FC_CO_TRY(co_await batch_.add(scrub_stripe(stripe), stored_bytes(stripe)));
+      const std::uint64_t bytes =
+          chunks_to_read(stripe).count() * coding::stored_size(stripe.chunk_size());
+      if (bytes > 0) FC_CO_TRY(co_await batch_.add(scrub_stripe(stripe, before), bytes));
     }
-    if (cluster_.runtime.now() - cursor_saved_ < kCursorInterval) co_return ok();
+    cursor_.reached = view.id;
+    // A pass over what was skipped is short, and starts again if it is interrupted.
+    if (owed_ || cluster_.runtime.now() - cursor_saved_ < kCursorInterval) co_return ok();
     FC_CO_TRY(co_await batch_.flush());
-    co_return co_await save_cursor(view.id.hex());
+    co_return co_await save_cursor();
   }
 
-  Task<Result<>> scrub_stripe(Stripe stripe) {
+  // `before` is the id of the blob before this one.
+  Task<Result<>> scrub_stripe(Stripe stripe, Id before) {
     Inspection seen(stripe);
-    co_await seen.read(cluster_, first_chunks(stripe.width()));
+    co_await seen.read(cluster_, chunks_to_read(stripe));
     const bool well_spread = cluster_.fleet.well_spread(stripe.locations(), stripe.data_chunks());
     if (seen.damaged().any() || !well_spread) {
       // It may have been deleted or moved since the scan read it.
       FC_CO_ASSIGN(const std::optional<Stripe> now, co_await current_stripe(cluster_, stripe.id()));
       if (!now) co_return ok();
       if (!std::ranges::equal(now->locations(), stripe.locations()))
-        co_return co_await scrub_stripe(*now);
+        co_return co_await scrub_stripe(*now, before);
+    }
+    for (const int index : indices_of(seen.where(Finding::kUnreachable))) {
+      cursor_.skipped.add(stripe.locations()[index], before, stripe.blob->id);
     }
     report(seen, well_spread);
     if (job_.options.dry_run || (seen.damaged().none() && well_spread)) co_return ok();
@@ -83,18 +110,19 @@ class Scrubber {
 
   void report(const Inspection& seen, bool well_spread) {
     const Stripe& stripe = seen.stripe;
-    const std::size_t read = (seen.good() | seen.corrupt).count();
-    job_.add("chunks_checked", stripe.width());
-    job_.add("bytes_checked", read * coding::stored_size(stripe.chunk_size()));
-    job_.add("chunks_missing", seen.missing.count());
-    job_.add("chunks_corrupt", seen.corrupt.count());
-    job_.add("chunks_unreachable", seen.unreachable.count());
+    const auto found = [&](Finding finding) { return seen.where(finding).count(); };
+    job_.add(Count::kChunksChecked, stripe.width() - found(Finding::kUnread));
+    job_.add(Count::kBytesChecked, (found(Finding::kGood) + found(Finding::kCorrupt)) *
+                                       coding::stored_size(stripe.chunk_size()));
+    job_.add(Count::kChunksMissing, found(Finding::kMissing));
+    job_.add(Count::kChunksCorrupt, found(Finding::kCorrupt));
+    job_.add(Count::kChunksUnreachable, found(Finding::kUnreachable));
     for (const auto& [index, error] : seen.errors) {
       const std::string backend = cluster_.fleet.name_of(stripe.locations()[index]);
-      if (seen.missing[index]) {
+      if (seen.findings[index] == Finding::kMissing) {
         job_.problem(backend.empty() ? "some chunks are stored nowhere"
                                      : "backend " + backend + " lacks chunks");
-      } else if (seen.corrupt[index]) {
+      } else if (seen.findings[index] == Finding::kCorrupt) {
         job_.problem(
             fmt::format("chunk {} of {}: {}", index, describe(stripe.id()), error.message));
       } else {
@@ -102,11 +130,11 @@ class Scrubber {
                                                       : "backend " + backend + " cannot be read");
       }
     }
-    if (seen.lost()) {
-      job_.add("stripes_lost");
+    if (std::cmp_greater(seen.damaged().count(), stripe.blob->parity_chunks)) {
+      job_.add(Count::kStripesLost);
       lost_blobs_.insert(stripe.blob->id);
     } else if (!well_spread && seen.damaged().none()) {
-      job_.add("stripes_badly_spread");
+      job_.add(Count::kStripesBadlySpread);
       job_.problem("some stripes have too many chunks in one zone or on one backend");
     }
   }
@@ -114,20 +142,23 @@ class Scrubber {
   Job& job_;
   Cluster& cluster_;
   Batch batch_;
-  const std::string cursor_key_;
+  ScrubCursor cursor_;
+  std::optional<ScrubCursor::Skipped> owed_;  // Set if it reads only that.
   Instant cursor_saved_;
   std::set<Id> lost_blobs_;
 };
 
 }  // namespace
 
-Task<Result<Report>> scrub(Maintenance& maintenance, JobOptions options, bool restart) {
-  Cluster& cluster = maintenance.cluster;
-  FC_CO_TRY(co_await check_not_recovering(cluster));
+Task<Result<Report>> scrub(Maintenance& maintenance, JobOptions options, ScrubScope scope) {
   Job job(maintenance, std::move(options), kScrubCounts);
+  FC_CO_TRY(co_await job.begin_reading());
+  for (const Trouble& trouble : find_troubles(job.cluster)) {
+    if (trouble.kind != Trouble::Kind::kRemoval) job.problem(trouble.text());
+  }
   Scrubber scrubber(job);
-  FC_CO_TRY(co_await scrubber.run(restart));
-  co_return std::move(job.report);
+  FC_CO_TRY(co_await scrubber.run(scope));
+  co_return job.finish();
 }
 
 }  // namespace farcache::store

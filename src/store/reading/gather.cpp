@@ -78,7 +78,7 @@ class Gathering {
         return true;
       });
     }
-    co_return Gathered{std::move(chunks_), decodes, damaged_.any() || unplaced_};
+    co_return Gathered{std::move(chunks_), decodes, (damaged_ | unplaced_).any()};
   }
 
  private:
@@ -95,7 +95,7 @@ class Gathering {
     const policy::ChunkSet at_hand = present_in(chunks_);
     for (const int index : policy::fetch_order(estimates.view(), mode, at_hand)) {
       if (member_of(index) == nullptr) {
-        unplaced_ = true;
+        unplaced_.set(index);
       } else {
         queue_.push_back(index);
       }
@@ -213,15 +213,19 @@ class Gathering {
   }
 
   void note_damage() {
-    if (damaged_.none()) return;
+    // A chunk that was never stored has its repair entry already.
+    policy::ChunkSet lacking = damaged_;
+    for (const int index : indices_of(unplaced_))
+      lacking[index] = stripe_.locations()[index] != kNowhere;
+    if (lacking.none()) return;
     reading_.count_reads([&](ReadCounters& counters) { counters.bad_chunks += damaged_.count(); });
     const catalog::Repair repair{stripe_.id(),
-                                 stripe_.blob->parity_chunks - static_cast<int>(damaged_.count()),
-                                 damaged_.to_ullong()};
+                                 stripe_.blob->parity_chunks - static_cast<int>(lacking.count()),
+                                 lacking.to_ullong()};
     const bool is_news = reading_.damage_seen.with([&](auto& notes) {
       return notes.size() < kMostDamageNotes && notes.try_emplace(repair.stripe, repair).second;
     });
-    if (is_news) {
+    if (is_news && damaged_.any()) {
       log::warn("a read met a missing or corrupt chunk", {{"blob", stripe_.blob->id.hex()},
                                                           {"stripe", stripe_.number},
                                                           {"cause", cause_->message}});
@@ -250,7 +254,7 @@ class Gathering {
   std::vector<Flight> flights_;
   Mailbox<Arrival> arrivals_;
   policy::ChunkSet damaged_;
-  bool unplaced_ = false;
+  policy::ChunkSet unplaced_;
   std::optional<Error> cause_;
 };
 

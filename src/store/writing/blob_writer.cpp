@@ -5,7 +5,9 @@
 #include <fmt/core.h>
 
 #include "coding/chunk.h"
+#include "store/cluster/durability.h"
 #include "store/format/names.h"
+#include "store/writing/changes.h"
 #include "store/writing/scatter.h"
 
 namespace farcache::store {
@@ -20,6 +22,12 @@ struct WrittenStripe {
 
 Task<WrittenStripe> write_stripe(Writing& writing, coding::StripeIdentity identity,
                                  std::vector<Bytes> pieces, MemoryBudget::Lease lease) {
+  WrittenStripe written{.lease = std::move(lease)};
+  const Result<> admitted = co_await admit(writing.cluster, Ownership::Change::kAddition);
+  if (!admitted) {
+    written.locations = fail(admitted.error());
+    co_return written;
+  }
   std::vector<Bytes> chunks = co_await writing.cluster.compute(
       identity.size, [&] { return coding::encode_stripe(identity, pieces); });
   pieces.clear();
@@ -40,12 +48,10 @@ Task<WrittenStripe> write_stripe(Writing& writing, coding::StripeIdentity identi
   }
   Scattered scattered = co_await scatter(writing.cluster, std::move(request));
 
-  WrittenStripe written{.lease = std::move(lease)};
-  if (scattered.stored() < least) {
+  if (const Result<> durable = check_durable(writing.cluster, scattered.locations, k); !durable) {
     written.locations =
         fail(Code::kUnavailable,
-             fmt::format("only {} of the {} chunks that a write needs were stored; {}",
-                         scattered.stored(), least, scattered.cause));
+             fmt::format("{} took a chunk; {}", durable.error().message, scattered.cause));
   } else {
     written.locations = std::move(scattered.locations);
   }
@@ -60,8 +66,7 @@ class StripingWriter final : public BlobWriter {
         request_pin_(writing.cluster.requests.pin()),
         upload_pin_(writing.cluster.uploads.pin()),
         expected_size_(expected_size) {
-    const auto born_us =
-        static_cast<std::uint64_t>(to_unix_us(writing.cluster.runtime.wall_time()));
+    const auto born_us = static_cast<std::uint64_t>(to_unix_us(writing.cluster.timeline.now()));
     blob().id = Id::of(writing.cluster.runtime.random(), born_us);
     blob().data_chunks = coding_.data;
     blob().parity_chunks = coding_.parity;

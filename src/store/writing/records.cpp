@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "store/cluster/durability.h"
 #include "store/format/names.h"
 #include "store/format/record_file.h"
 
@@ -10,29 +11,18 @@ namespace {
 
 constexpr std::size_t kOutboxBatch = 64;
 
-int record_zone_limit(const Cluster& cluster) {
-  return cluster.fleet.zone_limit(1, cluster.coding.parity);
-}
-
-// As many of `locations` as count towards R+1: those in service, within the zone limit.
-Locations counted_copies(const Cluster& cluster, const Locations& locations) {
-  const int limit = record_zone_limit(cluster);
-  Locations counted;
-  for (const BackendId id : locations) {
-    const Member* member = cluster.fleet.find(id);
-    if (member != nullptr && !member->draining && std::ssize(counted) <= cluster.coding.parity &&
-        cluster.fleet.count_in_zone(counted, member->zone) < limit) {
-      counted.push_back(id);
-    }
-  }
-  return counted;
+// The subject's present record makes its older ones needless.
+Task<Result<>> deliver_present(Writing& writing, catalog::Record waiting) {
+  Cluster& cluster = writing.cluster;
+  FC_CO_ASSIGN(std::optional<catalog::Record> present, co_await cluster.ask([&] {
+    return cluster.catalog->records().find(waiting.subject);
+  }));
+  // Format version 1 kept no deletions.
+  if (!present && !waiting.deleted) co_return ok();
+  co_return co_await publish(writing, present.value_or(waiting));
 }
 
 }  // namespace
-
-bool fully_copied(const Cluster& cluster, const Locations& locations) {
-  return std::ssize(counted_copies(cluster, locations)) > cluster.coding.parity;
-}
 
 Task<Scattered> copy_record(Cluster& cluster, catalog::Record record, Locations existing) {
   const std::size_t copies = cluster.coding.parity + 1;
@@ -52,11 +42,12 @@ Task<Scattered> copy_record(Cluster& cluster, catalog::Record record, Locations 
 
 Task<Result<>> publish(Writing& writing, catalog::Record record) {
   Cluster& cluster = writing.cluster;
+  const auto pin = cluster.uploads.pin();
   const Scattered copies = co_await copy_record(cluster, record, Locations());
-  if (copies.stored() <= required_spares(cluster.coding)) {
+  if (const Result<> durable = check_durable(cluster, copies.locations, 1); !durable) {
     co_return fail(Code::kUnavailable,
-                   fmt::format("the change was made, but too few backends have its record yet; {}",
-                               copies.cause));
+                   fmt::format("the change was made, but {} have its record yet; {}",
+                               durable.error().message, copies.cause));
   }
   if (fully_copied(cluster, copies.locations)) {
     record.body = std::string();
@@ -65,7 +56,7 @@ Task<Result<>> publish(Writing& writing, catalog::Record record) {
   co_return ok();
 }
 
-Task<Result<std::optional<catalog::Sequence>>> flush_outbox(Writing& writing, WallTime before) {
+Task<Result<>> flush_outbox(Writing& writing, WallTime before) {
   Cluster& cluster = writing.cluster;
   std::optional<catalog::Record> oldest_tried;
   while (true) {
@@ -73,17 +64,20 @@ Task<Result<std::optional<catalog::Sequence>>> flush_outbox(Writing& writing, Wa
     FC_CO_ASSIGN(const std::vector<catalog::Record> waiting, co_await cluster.ask([&] {
       return cluster.catalog->records().outbox(kOutboxBatch);
     }));
-    if (waiting.empty()) co_return std::nullopt;
-    const catalog::Record& oldest = waiting.front();
-    if (oldest.sequence >= to_unix_us(before) || oldest == oldest_tried ||
-        cluster.tasks.stopping()) {
-      co_return oldest.sequence;
+    if (waiting.empty() || waiting.front().sequence >= to_unix_us(before) ||
+        waiting.front() == oldest_tried || cluster.tasks.stopping()) {
+      co_return ok();
     }
-    oldest_tried = oldest;
-    std::vector<Task<Result<>>> deliveries;
+    oldest_tried = waiting.front();
+    FC_CO_TRY(co_await cluster.ownership.permit(Ownership::Change::kRemoval));
+    std::map<Id, catalog::Record> newest;
     for (const catalog::Record& record : waiting) {
-      if (record.sequence < to_unix_us(before)) deliveries.push_back(publish(writing, record));
+      if (record.sequence < to_unix_us(before)) newest[record.subject] = record;
     }
+    std::vector<Task<Result<>>> deliveries;
+    deliveries.reserve(newest.size());
+    for (const auto& [subject, record] : newest)
+      deliveries.push_back(deliver_present(writing, record));
     co_await all_of(std::move(deliveries));  // What fails stays in the outbox.
   }
 }

@@ -11,15 +11,12 @@ namespace farcache::store {
 // are.
 Task<Scattered> copy_record(Cluster& cluster, catalog::Record record, Locations existing);
 
-// Whether copies at these places are all that a record needs.
-bool fully_copied(const Cluster& cluster, const Locations& locations);
-
 // Fails if the record has too few copies for its change to be acknowledged. It stays in the outbox
 // until it has all of them.
 Task<Result<>> publish(Writing& writing, catalog::Record record);
 
-// Publishes the outbox's records from before `before`. Returns the oldest that is left, if any.
-Task<Result<std::optional<catalog::Sequence>>> flush_outbox(Writing& writing, WallTime before);
+// Tries to publish the outbox's records from before `before`.
+Task<Result<>> flush_outbox(Writing& writing, WallTime before);
 
 // Passes on to the catalog which records were delivered.
 Task<Result<>> report_delivered(Writing& writing);

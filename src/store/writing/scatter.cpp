@@ -111,8 +111,4 @@ Task<Scattered> scatter(Cluster& cluster, ScatterRequest request) {
   co_return co_await scattering.run();
 }
 
-int required_spares(const CodingOptions& coding) {
-  return std::min(coding.parity, coding.min_chunks.value_or(coding.data + 1) - coding.data);
-}
-
 }  // namespace farcache::store

@@ -32,7 +32,4 @@ struct Scattered {
 // Writes the files in parallel, going around backends that fail or are found down meanwhile.
 Task<Scattered> scatter(Cluster& cluster, ScatterRequest request);
 
-// How many chunks beyond K a write needs for its acknowledgement.
-int required_spares(const CodingOptions& coding);
-
 }  // namespace farcache::store

@@ -2,7 +2,7 @@
 
 #include <deque>
 
-#include "store/maintenance/maintenance.h"
+#include "store/cluster/cluster.h"
 
 namespace farcache::store {
 
@@ -18,17 +18,25 @@ struct FileGroup {
   std::vector<ListedFile> files;
 };
 
-// Lists one folder on every backend at once, in order of id, with a page of each in memory. A
-// backend that fails drops out from there on; it is never taken for empty.
+enum class Folder { kChunks, kRecords };
+
+// Lists one folder on every backend that is not retired, at once, in order of id, with a page of
+// each in memory. A backend that fails drops out from there on; it is never taken for empty.
 class MergedListing {
  public:
   // With `only`, it lists just that id's files.
-  MergedListing(Cluster& cluster, std::string folder_prefix, std::optional<Id> only = std::nullopt);
+  MergedListing(Cluster& cluster, Folder folder, std::optional<Id> only = std::nullopt);
+  // Before the first next(): lists this retired backend too.
+  void include(Member& member);
 
   // Nothing at the end.
   Task<std::optional<FileGroup>> next();
 
   [[nodiscard]] const std::map<BackendId, std::string>& failures() const { return failures_; }
+  // The backends that have not failed so far.
+  [[nodiscard]] Names listed() const;
+  // Whether those are all that count.
+  [[nodiscard]] bool complete() const;
   // Whether few enough have failed that every record still has a copy in view.
   [[nodiscard]] Result<> check_sees_every_record() const;
 
@@ -48,7 +56,7 @@ class MergedListing {
   std::map<BackendId, std::string> failures_;
 };
 
-// The deployments that have files on the backends that answer.
+// The deployments that have chunks or records on the backends that answer.
 Task<std::set<Id>> find_deployments(Cluster& cluster);
 
 }  // namespace farcache::store

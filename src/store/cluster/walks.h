@@ -1,11 +1,10 @@
 #pragma once
 
+#include "store/cluster/listing.h"
 #include "store/format/stripe.h"
-#include "store/maintenance/job.h"
-#include "store/maintenance/listing.h"
 
 // Passes over the whole store in order of id, with bounded memory. Each calls `visit` for one item
-// at a time, and stops at its first failure.
+// at a time, and stops at its first failure or when the store stops.
 namespace farcache::store {
 
 // What the catalog and the backends have under one blob's id.
@@ -13,6 +12,7 @@ struct BlobView {
   Id id;
   std::shared_ptr<const catalog::Blob> blob;  // Null if the catalog has none.
   std::optional<WallTime> released;
+  bool condemned = false;
   // Where each chunk is listed, by stripe and index.
   std::map<std::pair<std::uint32_t, int>, std::vector<ListedFile>> chunks;
 
@@ -20,8 +20,7 @@ struct BlobView {
 };
 using BlobVisitor = std::function<Task<Result<>>(const BlobView&)>;
 // `listing` is of the chunks folder. Without one, it visits the catalog's blobs after `after`.
-Task<Result<>> walk_blobs(Job& job, std::string phase, MergedListing* listing, Id after,
-                          BlobVisitor visit);
+Task<Result<>> walk_blobs(Cluster& cluster, MergedListing* listing, Id after, BlobVisitor visit);
 
 // What they have of one key or bucket.
 struct SubjectView {
@@ -35,36 +34,16 @@ struct SubjectView {
 };
 using SubjectVisitor = std::function<Task<Result<>>(const SubjectView&)>;
 // `listing` is of the records folder.
-Task<Result<>> walk_subjects(Job& job, std::string phase, MergedListing& listing,
-                             SubjectVisitor visit);
+Task<Result<>> walk_subjects(Cluster& cluster, MergedListing& listing, SubjectVisitor visit);
 
-// One subject's versions, listed anew.
-Task<std::vector<SubjectView::Version>> list_versions(Cluster& cluster, Id subject);
+// From a listing of one subject.
+Task<std::vector<SubjectView::Version>> list_versions(Cluster& cluster, MergedListing& listing);
+
+// From a listing of one blob. It leaves the catalog's side empty.
+Task<BlobView> list_chunks(Cluster& cluster, MergedListing& listing);
 
 // The record with its body, from one backend or from the first of `copies` that gives it.
 Task<Result<catalog::Record>> read_record(Cluster& cluster, catalog::Record named, BackendId from);
 Task<Result<catalog::Record>> read_any_copy(Cluster& cluster, SubjectView::Version version);
-
-// Collects work and runs it in parallel, a bounded amount at a time and at the job's pace.
-class Batch {
- public:
-  // With a lock's name, each batch runs under that lock, which is free in between.
-  explicit Batch(Job& job, std::string lock_name = {})
-      : job_(job), lock_name_(std::move(lock_name)) {}
-
-  // `work` moves about `bytes` bytes. It may run now, with what was added before.
-  Task<Result<>> add(Task<Result<>> work, std::uint64_t bytes);
-  Task<Result<>> flush();
-
-  // For the work, before each step that destroys something.
-  Task<Result<>> check_lock() { return check_still_held(job_.cluster, *lock_); }
-
- private:
-  Job& job_;
-  const std::string lock_name_;
-  std::shared_ptr<catalog::Lock> lock_;
-  std::vector<Task<Result<>>> work_;
-  std::uint64_t bytes_ = 0;
-};
 
 }  // namespace farcache::store

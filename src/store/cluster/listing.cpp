@@ -1,0 +1,133 @@
+#include "store/cluster/listing.h"
+
+#include <fmt/format.h>
+
+#include "store/cluster/ask_all.h"
+#include "store/cluster/identity.h"
+#include "store/format/names.h"
+
+namespace farcache::store {
+namespace {
+
+constexpr std::size_t kListingPage = 1000;
+
+// A deployment that has only labels has never stored anything.
+Task<Result<std::set<Id>>> deployments_on(Member& member) {
+  const std::string root(kRootPrefix);
+  std::set<Id> found;
+  for (std::string after;;) {
+    FC_CO_ASSIGN(const auto page,
+                 co_await member.backend.list(root, after, 1, backend::Proof::kWaived));
+    if (page.empty()) co_return found;
+    after = page.front().name;
+    const std::size_t slash = after.find('/', root.size());
+    if (slash == std::string::npos) continue;
+    const auto id = Id::parse(after.substr(root.size(), slash - root.size()));
+    if (id && (after == label_name(*id) || after == owner_name(*id))) continue;
+    if (id) found.insert(*id);
+    // Sorts after every name in that folder.
+    after = std::max(after, after.substr(0, slash) + "/z");
+  }
+}
+
+}  // namespace
+
+MergedListing::MergedListing(Cluster& cluster, Folder folder, std::optional<Id> only)
+    : cluster_(cluster),
+      folder_prefix_(
+          (folder == Folder::kChunks ? chunks_prefix : records_prefix)(cluster.deployment)),
+      list_prefix_(only ? id_prefix(folder_prefix_, *only) : folder_prefix_) {
+  for (Member* member : cluster.fleet.members()) {
+    if (!member->retired) sources_.push_back({member});
+  }
+}
+
+void MergedListing::include(Member& member) {
+  if (std::ranges::count(sources_, &member, &Source::member) == 0) sources_.push_back({&member});
+}
+
+Task<bool> MergedListing::refill(Source& source) {
+  Member& member = *source.member;
+  while (source.page.empty() && !source.exhausted) {
+    Result<std::vector<backend::Entry>> page = fail(member.failure());
+    if (!member.down())
+      page = co_await member.backend.list(list_prefix_, source.after, kListingPage);
+    source.exhausted = !page || page->size() < kListingPage;
+    if (page && source.exhausted) {
+      const Result<> unchanged = co_await check_unchanged(cluster_, member);
+      if (!unchanged) page = fail(unchanged.error());
+    }
+    if (!page) {
+      failures_[member.id] = page.error().message;
+      break;
+    }
+    for (backend::Entry& entry : *page) {
+      source.after = entry.name;
+      if (const auto id = id_in(folder_prefix_, entry.name)) {
+        source.page.emplace_back(*id, ListedFile{std::move(entry.name), entry.size, member.id});
+      }
+    }
+  }
+  co_return !source.page.empty();
+}
+
+Task<std::optional<FileGroup>> MergedListing::next() {
+  std::optional<FileGroup> group;
+  for (bool took_any = true; took_any;) {
+    std::vector<Task<bool>> refills;
+    for (Source& source : sources_) {
+      if (source.page.empty() && !source.exhausted) refills.push_back(refill(source));
+    }
+    co_await all_of(std::move(refills));
+
+    for (const Source& source : sources_) {
+      if (source.page.empty() || (group && !group->files.empty())) continue;
+      if (!group || source.page.front().first < group->id)
+        group = FileGroup{source.page.front().first};
+    }
+    took_any = false;
+    for (Source& source : sources_) {
+      for (; !source.page.empty() && source.page.front().first == group->id;
+           source.page.pop_front()) {
+        group->files.push_back(std::move(source.page.front().second));
+        took_any = true;
+      }
+    }
+  }
+  if (group) std::ranges::stable_sort(group->files, {}, &ListedFile::name);
+  co_return group;
+}
+
+Names MergedListing::listed() const {
+  Names names;
+  for (const Source& source : sources_) {
+    if (!failures_.contains(source.member->id)) names.insert(source.member->info.name);
+  }
+  return names;
+}
+
+bool MergedListing::complete() const {
+  return absent_from(*cluster_.roster.ledger(), listed()).empty();
+}
+
+Result<> MergedListing::check_sees_every_record() const {
+  const auto ledger = cluster_.roster.ledger();
+  if (sees_every_record(*ledger, listed())) return ok();
+  return fail(Code::kUnavailable,
+              fmt::format("backends {} cannot be listed, so some changes may be out of sight; {}",
+                          fmt::join(absent_from(*ledger, listed()), ", "),
+                          failures_.empty() ? "they are not in the configuration"
+                                            : failures_.begin()->second));
+}
+
+Task<std::set<Id>> find_deployments(Cluster& cluster) {
+  const std::vector<Member*> all = cluster.fleet.where([](const Member&) { return true; });
+  Answers<std::set<Id>> found = co_await ask_all<std::set<Id>>(cluster, all, deployments_on);
+  std::set<Id> deployments;
+  for (auto& [id, some] : found) {
+    if (some) deployments.merge(*some);
+  }
+  co_return deployments;
+}
+
+}  // namespace farcache::store

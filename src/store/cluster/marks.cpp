@@ -1,0 +1,152 @@
+#include "store/cluster/marks.h"
+
+#include <fmt/format.h>
+
+#include "store/cluster/ask_all.h"
+#include "store/cluster/shared_values.h"
+#include "store/format/names.h"
+
+namespace farcache::store {
+namespace {
+
+constexpr Duration kClaimWait = kOwnerLease + std::chrono::seconds(5);
+constexpr Duration kObjectionPoll = std::chrono::seconds(2);
+constexpr std::size_t kMostUnanswered = 16;
+
+// How many attempts went unanswered before it was taken.
+Task<Result<int>> write_owner_file(Cluster& cluster, Member& member, Bytes contents) {
+  for (int failures = 0;;) {
+    const Result<> written =
+        co_await member.backend.put_once(owner_name(cluster.deployment), contents);
+    if (written) co_return failures;
+    if (++failures == backend::MonitoredBackend::kAttempts || !member.backend.answers()) {
+      co_return fail(written.error());
+    }
+    co_await cluster.runtime.sleep(backend::MonitoredBackend::backoff(cluster.runtime, failures));
+  }
+}
+
+std::vector<Member*> proven_witnesses(const Cluster& cluster, const Examination& examination) {
+  return cluster.fleet.where([&](const Member& member) {
+    return examination.witnesses.contains(member.info.name) &&
+           member.backend.trust() == backend::Trust::kFull;
+  });
+}
+
+struct Takers {
+  Takers(const Cluster& cluster, const Answers<int>& answers, std::string first_cause)
+      : cause(std::move(first_cause)) {
+    for (const auto& [id, answer] : answers) {
+      if (answer) {
+        names.insert(cluster.fleet.name_of(id));
+      } else {
+        cause = answer.error().message;
+      }
+    }
+  }
+  [[nodiscard]] bool suffice(const Ledger& ledger) const {
+    return !names.empty() && is_quorum(ledger, names);
+  }
+
+  Names names;
+  std::string cause;
+};
+
+}  // namespace
+
+Error overtaken_error() {
+  return {Code::kConflict,
+          "this catalog is not the one that last changed the backends: it is a backup or a copy, "
+          "or another was recovered. It can only be read. Use the newer catalog, or stop all "
+          "frontends and run `farcache recover` to bring this one up to date"};
+}
+
+Task<Result<Examination>> check_marks(Amendment& amendment) {
+  Cluster& cluster = *amendment.cluster;
+  FC_CO_ASSIGN(Examination examination, co_await examine_all(cluster));
+  if (cluster.roster.overtaken()) co_return fail(overtaken_error());
+  if (is_quorum(amendment.ledger, examination.witnesses)) co_return examination;
+  const Names missing = missing_backends(cluster);
+  if (!missing.empty()) {
+    examination.cause = fmt::format("the configuration lacks {}", fmt::join(missing, ", "));
+  }
+  co_return fail(
+      Code::kUnavailable,
+      fmt::format("{} backends cannot vouch for the catalog, which is too many; {}",
+                  absent_from(amendment.ledger, examination.witnesses).size(), examination.cause));
+}
+
+Task<Result<Announcement>> announce(Amendment& amendment, const Examination& examination) {
+  Cluster& cluster = *amendment.cluster;
+  Ledger& ledger = amendment.ledger;
+  // A mark that too few took is used again, so that the ledger need remember only two.
+  if (ledger.mark == ledger.announced) ledger.mark = {ledger.mark.number + 1, cluster.random_id()};
+  ledger.time = cluster.timeline.now();
+  ledger.wall = cluster.runtime.wall_time();
+  const std::vector<Member*> targets = proven_witnesses(cluster, examination);
+  for (const Member* member : targets) {
+    std::vector<std::uint64_t>& unanswered = ledger.backends[member->info.name].unanswered;
+    if (std::ranges::count(unanswered, ledger.mark.number) < 2)
+      unanswered.push_back(ledger.mark.number);
+    if (unanswered.size() > kMostUnanswered) unanswered.erase(unanswered.begin());
+  }
+  FC_CO_TRY(co_await amendment.save());
+
+  const Bytes contents = Bytes::copy_of(encode_ledger(ledger));
+  const auto write = [&](Member& member) { return write_owner_file(cluster, member, contents); };
+  const Answers<int> answers = co_await ask_all<int>(cluster, targets, write);
+  for (const auto& [id, failures] : answers) {
+    if (!failures) continue;
+    BackendEntry& entry = ledger.backends[cluster.fleet.name_of(id)];
+    entry.mark = ledger.mark.number;
+    if (*failures == 0) entry.unanswered.pop_back();
+  }
+  const Takers takers(cluster, answers, examination.cause);
+  Announcement announcement{.takers = takers.names.size(),
+                            .reached_all = absent_from(ledger, takers.names).empty()};
+  if (takers.suffice(ledger)) {
+    ledger.announced = ledger.mark;
+  } else {
+    announcement.made = fail(Code::kUnavailable, "too few backends take files; " + takers.cause);
+  }
+  FC_CO_TRY(co_await amendment.save());
+  co_return announcement;
+}
+
+Task<Result<bool>> claim_meets_objection(Cluster& cluster, Examination examination,
+                                         std::function<void(double fraction)> progress) {
+  const Ledger owner = *examination.newest();
+  // Each keeps the mark that it has, so that the claim changes nothing else.
+  const auto write = [&](Member& member) {
+    const auto own = examination.owner_files.find(member.id);
+    Ledger claim = own == examination.owner_files.end() ? owner : own->second;
+    claim.claimed = true;
+    return write_owner_file(cluster, member, Bytes::copy_of(encode_ledger(claim)));
+  };
+  const std::vector<Member*> targets = proven_witnesses(cluster, examination);
+  const Answers<int> answers = co_await ask_all<int>(cluster, targets, write);
+  const Takers takers(cluster, answers, examination.cause);
+  if (takers.names.empty() || 2 * takers.names.size() < targets.size()) {
+    co_return fail(Code::kUnavailable,
+                   "cannot ask whether a frontend is still running, since too few backends take "
+                   "files; " +
+                       takers.cause);
+  }
+
+  const Instant claimed = cluster.runtime.now();
+  for (Duration waited{}; waited < kClaimWait;) {
+    if (progress) progress(to_seconds(waited) / to_seconds(kClaimWait));
+    co_await cluster.tasks.pause(kObjectionPoll);
+    if (cluster.tasks.stopping()) co_return fail(interrupted());
+    waited = cluster.runtime.now() - claimed;
+    FC_CO_ASSIGN(const Examination now, co_await examine(cluster, targets));
+    const Ledger* newest = now.newest();
+    if (newest != nullptr && std::tie(newest->mark.number, newest->revision) >
+                                 std::tie(owner.mark.number, owner.revision)) {
+      co_return true;
+    }
+  }
+  co_return false;
+}
+
+}  // namespace farcache::store

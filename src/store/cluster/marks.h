@@ -1,0 +1,31 @@
+#pragma once
+
+#include "store/cluster/identity.h"
+#include "store/cluster/stored_ledger.h"
+
+// Writing the backends' owner files.
+namespace farcache::store {
+
+// An owner reads them this often, and changes nothing on a reading that is older than the lease.
+inline constexpr Duration kOwnerPoll = std::chrono::seconds(15);
+inline constexpr Duration kOwnerLease = std::chrono::seconds(30);
+
+// Examines every backend. Fails unless the catalog owns them, as far as their marks can tell: with
+// kConflict if it does not.
+Task<Result<Examination>> check_marks(Amendment& amendment);
+Error overtaken_error();
+
+struct Announcement {
+  Result<> made;  // It fails if too few backends took it.
+  std::size_t takers = 0;
+  bool reached_all = false;
+};
+// Saves the ledger under a new mark, and copies it to the witnesses of `examination`.
+Task<Result<Announcement>> announce(Amendment& amendment, const Examination& examination);
+
+// Asks whether the writer of the owner files is alive, which it shows by writing them again. True
+// if it is; false only once its lease has run out.
+Task<Result<bool>> claim_meets_objection(Cluster& cluster, Examination examination,
+                                         std::function<void(double fraction)> progress);
+
+}  // namespace farcache::store

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <optional>
+
+#include "catalog/model.h"
+#include "store/format/ledger.h"
+
+namespace farcache::store {
+
+// What the place that is configured under a backend's name showed when it was last examined.
+struct Papers {
+  // How the first files of a place without a label compare with the catalog.
+  struct Contents {
+    [[nodiscard]] bool agree() const { return expected > 0 && 2 * found >= expected; }
+
+    bool any = false;
+    int expected = 0;                                  // Chunks that the catalog has there,
+    int found = 0;                                     // and how many of them are.
+    catalog::BackendId resembles = catalog::kNowhere;  // Whose chunks most of the others are.
+  };
+
+  std::optional<Label> label;
+  Contents contents;
+  bool rolled_back = false;
+};
+
+}  // namespace farcache::store

@@ -1,0 +1,87 @@
+#include "store/cluster/roster.h"
+
+namespace farcache::store {
+namespace {
+
+bool hide_no_record(const Ledger& ledger, const Names& absent) {
+  Names zones;
+  for (const std::string& name : absent) zones.insert(ledger.backends.at(name).zone);
+  return std::ssize(absent) <= ledger.least_parity.value_or(0) ||
+         (zones.size() == 1 && ledger.records_span_zones);
+}
+
+}  // namespace
+
+Names absent_from(const Ledger& ledger, const Names& present) {
+  Names absent;
+  for (const auto& [name, entry] : ledger.backends) {
+    if (entry.counts() && !present.contains(name)) absent.insert(name);
+  }
+  return absent;
+}
+
+bool sees_every_record(const Ledger& ledger, const Names& present) {
+  return hide_no_record(ledger, absent_from(ledger, present));
+}
+
+bool is_quorum(const Ledger& ledger, const Names& present) {
+  Names absent = absent_from(ledger, present);
+  const std::size_t there = absent_from(ledger, {}).size() - absent.size();
+  // No mark has gone to an unseen backend that is still away.
+  std::erase_if(absent, [&](const std::string& name) { return ledger.backends.at(name).unseen; });
+  return there > absent.size() || hide_no_record(ledger, absent);
+}
+
+Roster::Roster(Fleet& fleet, Ledger own)
+    : fleet_(fleet), own_(std::make_shared<const Ledger>(std::move(own))) {
+  apply();
+}
+
+std::shared_ptr<const Ledger> Roster::ledger() const {
+  const std::lock_guard lock(mutex_);
+  return overtaking_ ? overtaking_ : own_;
+}
+
+std::shared_ptr<const Ledger> Roster::own_ledger() const {
+  const std::lock_guard lock(mutex_);
+  return own_;
+}
+
+bool Roster::overtaken() const {
+  const std::lock_guard lock(mutex_);
+  return overtaking_ != nullptr;
+}
+
+void Roster::adopt(Ledger own, std::uint64_t ticket) {
+  const std::lock_guard lock(mutex_);
+  if (ticket < adopted_ticket_) return;
+  adopted_ticket_ = ticket;
+  own_ = std::make_shared<const Ledger>(std::move(own));
+  if (overtaking_ && !own_->is_overtaken_by(*overtaking_)) overtaking_.reset();
+  apply();
+}
+
+void Roster::consider(Ledger found) {
+  const std::lock_guard lock(mutex_);
+  if (!own_->is_overtaken_by(found)) return;
+  if (overtaking_ && overtaking_->mark.number >= found.mark.number) return;
+  overtaking_ = std::make_shared<const Ledger>(std::move(found));
+  apply();
+}
+
+void Roster::imagine_draining(std::string backend) {
+  const std::lock_guard lock(mutex_);
+  imagined_draining_ = std::move(backend);
+  apply();
+}
+
+void Roster::apply() {
+  const Ledger& ledger = overtaking_ ? *overtaking_ : *own_;
+  for (Member* member : fleet_.members()) {
+    const BackendEntry entry = member->entry_in(ledger);
+    member->draining = entry.draining || member->info.name == imagined_draining_;
+    member->retired = entry.stage == BackendEntry::Stage::kRetired;
+  }
+}
+
+}  // namespace farcache::store

@@ -1,0 +1,137 @@
+#include "store/format/ledger.h"
+
+#include <fmt/core.h>
+#include <nlohmann/json.hpp>
+
+#include "coding/wire.h"
+
+namespace farcache::store {
+namespace {
+
+using Json = nlohmann::json;
+
+constexpr int kLedgerFormatVersion = 2;
+constexpr std::array<std::string_view, 4> kStageNames{"new", "unlabelled", "labelled", "retired"};
+
+std::string checksum_line(std::string_view line) {
+  return fmt::format("\n{:016x}\n", coding::checksum(line));
+}
+
+std::string sealed(Json json) {
+  json["version"] = kLedgerFormatVersion;
+  const std::string line = json.dump(-1, ' ', false, Json::error_handler_t::replace);
+  return line + checksum_line(line);
+}
+
+// `read` throws for a field that is missing or of the wrong type.
+template <typename Value>
+Result<Value> unsealed(std::string_view stored, Value (*read)(const Json&)) {
+  const std::string_view line = stored.substr(0, stored.find('\n'));
+  if (stored.substr(line.size()) != checksum_line(line)) {
+    return fail(Code::kCorrupt, "it fails its checksum");
+  }
+  try {
+    const Json json = Json::parse(line);
+    if (const int version = json.at("version"); version > kLedgerFormatVersion) {
+      return fail(Code::kUnsupported,
+                  fmt::format("format version {} is newer than this farcache reads ({})", version,
+                              kLedgerFormatVersion));
+    }
+    return read(json);
+  } catch (const std::exception&) {
+    return fail(Code::kCorrupt, "it lacks a field, or has one of the wrong kind");
+  }
+}
+
+Id id_from(const Json& json) { return Id::parse(json.get<std::string>()).value(); }
+
+Json mark_json(const Mark& mark) { return {{"number", mark.number}, {"nonce", mark.nonce.hex()}}; }
+Mark mark_from(const Json& json) { return {json.at("number"), id_from(json.at("nonce"))}; }
+
+Json entry_json(const BackendEntry& entry) {
+  return {{"stage", kStageNames.at(static_cast<std::size_t>(entry.stage))},
+          {"zone", entry.zone},
+          {"instance", entry.instance.hex()},
+          {"mark", entry.mark},
+          {"unanswered", entry.unanswered},
+          {"draining", entry.draining},
+          {"unseen", entry.unseen}};
+}
+
+BackendEntry entry_from(const Json& json) {
+  const auto* stage = std::ranges::find(kStageNames, json.at("stage").get<std::string>());
+  if (stage == kStageNames.end()) throw std::out_of_range("stage");
+  return {.stage = static_cast<BackendEntry::Stage>(stage - kStageNames.begin()),
+          .zone = json.at("zone"),
+          .instance = id_from(json.at("instance")),
+          .mark = json.at("mark"),
+          .unanswered = json.at("unanswered"),
+          .draining = json.at("draining"),
+          .unseen = json.at("unseen")};
+}
+
+Label label_from(const Json& json) {
+  return {id_from(json.at("deployment")), json.at("backend"), id_from(json.at("instance"))};
+}
+
+Ledger ledger_from(const Json& json) {
+  Ledger ledger{.revision = json.at("revision"),
+                .mark = mark_from(json.at("mark")),
+                .announced = mark_from(json.at("announced")),
+                .time = from_unix_us(json.at("time")),
+                .wall = from_unix_us(json.at("wall")),
+                .place = id_from(json.at("place")),
+                .sessions = json.at("sessions"),
+                .records_span_zones = json.at("records_span_zones"),
+                .sweeps = json.at("sweeps"),
+                .held_chunks = json.at("held_chunks"),
+                .doubt = json.at("doubt"),
+                .behind = json.at("behind"),
+                .partial = json.at("partial"),
+                .drill = json.at("drill"),
+                .claimed = json.at("claimed")};
+  if (!json.at("least_parity").is_null()) ledger.least_parity = json.at("least_parity");
+  for (const auto& [name, entry] : json.at("backends").get_ref<const Json::object_t&>()) {
+    ledger.backends.emplace(name, entry_from(entry));
+  }
+  return ledger;
+}
+
+}  // namespace
+
+bool Ledger::any_unseen() const {
+  return std::ranges::any_of(backends, [](const auto& named) { return named.second.unseen; });
+}
+
+std::string encode_label(const Label& label) {
+  return sealed({{"deployment", label.deployment.hex()},
+                 {"backend", label.backend},
+                 {"instance", label.instance.hex()}});
+}
+
+std::string encode_ledger(const Ledger& ledger) {
+  Json json{{"revision", ledger.revision},
+            {"mark", mark_json(ledger.mark)},
+            {"announced", mark_json(ledger.announced)},
+            {"time", to_unix_us(ledger.time)},
+            {"wall", to_unix_us(ledger.wall)},
+            {"place", ledger.place.hex()},
+            {"sessions", ledger.sessions},
+            {"backends", Json::object()},
+            {"least_parity", ledger.least_parity ? Json(*ledger.least_parity) : Json()},
+            {"records_span_zones", ledger.records_span_zones},
+            {"sweeps", ledger.sweeps},
+            {"held_chunks", ledger.held_chunks},
+            {"doubt", ledger.doubt},
+            {"behind", ledger.behind},
+            {"partial", ledger.partial},
+            {"drill", ledger.drill},
+            {"claimed", ledger.claimed}};
+  for (const auto& [name, entry] : ledger.backends) json["backends"][name] = entry_json(entry);
+  return sealed(std::move(json));
+}
+
+Result<Label> decode_label(std::string_view stored) { return unsealed(stored, label_from); }
+Result<Ledger> decode_ledger(std::string_view stored) { return unsealed(stored, ledger_from); }
+
+}  // namespace farcache::store

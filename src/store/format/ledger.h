@@ -1,0 +1,95 @@
+#pragma once
+
+#include <map>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "base/clock.h"
+#include "base/id.h"
+#include "base/result.h"
+
+// The two small files by which a backend contradicts a wrong configuration or catalog.
+// docs/format.md gives their bytes.
+namespace farcache::store {
+
+// Says who a backend is. It is written once.
+struct Label {
+  Id deployment;
+  std::string backend;
+  Id instance;  // Drawn anew whenever that name is given a label.
+
+  bool operator==(const Label&) const = default;
+};
+
+// One state of a ledger that was, or was about to be, copied to the backends.
+struct Mark {
+  std::uint64_t number = 0;
+  Id nonce;  // Tells apart two catalogs that have counted equally far.
+
+  bool operator==(const Mark&) const = default;
+};
+
+struct BackendEntry {
+  enum class Stage {
+    kNew,         // It holds nothing yet.
+    kUnlabelled,  // It may hold files of format version 1.
+    kLabelled,
+    kRetired,  // It was drained, and nothing on it counts.
+  };
+
+  // Whether it may hold something that is needed.
+  [[nodiscard]] bool counts() const {
+    return stage == Stage::kUnlabelled || stage == Stage::kLabelled;
+  }
+
+  Stage stage = Stage::kNew;
+  std::string zone;
+  Id instance;
+  std::uint64_t mark = 0;  // The last that it took. One that shows an older has been rolled back,
+  std::vector<std::uint64_t> unanswered;  // unless it is one of these, which may land late.
+  bool draining = false;
+  bool unseen = false;  // The catalog was rebuilt without it, and has not read it since.
+
+  bool operator==(const BackendEntry&) const = default;
+};
+
+// What a catalog knows of its backends, and how far it has got. The catalog holds the present one,
+// and each backend's owner file a copy from the last mark.
+struct Ledger {
+  // Whether `other` was written by a catalog that has got further, or gone another way.
+  [[nodiscard]] bool is_overtaken_by(const Ledger& other) const {
+    return other.mark.number >= announced.number && other.mark != mark && other.mark != announced;
+  }
+  [[nodiscard]] bool any_unseen() const;
+
+  std::uint64_t revision = 0;  // Rises with each change.
+  Mark mark;
+  Mark announced;                  // The last mark that enough backends took.
+  WallTime time;                   // The deployment's own, at that mark,
+  WallTime wall;                   // and the clock of the process that made it.
+  Id place;                        // Of the catalog.
+  std::set<std::string> sessions;  // The locks of the processes that may be making changes.
+  std::map<std::string, BackendEntry> backends;
+
+  std::optional<int> least_parity;  // With which anything was ever stored.
+  bool records_span_zones = false;
+  std::uint64_t sweeps = 0;  // How often the records of deletions have been removed.
+
+  std::uint64_t held_chunks = 0;  // Unknown ones, which background gc waits to be told about.
+
+  std::uint64_t doubt = 0;  // If not 0, the revision since which the catalog may lack changes.
+  bool behind = false;      // It does lack some.
+  bool partial = false;     // The unseen backends may hold acknowledged changes.
+  bool drill = false;
+  bool claimed = false;  // Only in an owner file: somebody asks whether its writer is alive.
+};
+
+std::string encode_label(const Label& label);
+std::string encode_ledger(const Ledger& ledger);
+
+// Fail with kCorrupt, or kUnsupported for a newer format.
+Result<Label> decode_label(std::string_view stored);
+Result<Ledger> decode_ledger(std::string_view stored);
+
+}  // namespace farcache::store

@@ -1,0 +1,143 @@
+#include "store/maintenance/census.h"
+
+#include "store/cluster/shared_values.h"
+#include "store/format/stripe.h"
+
+namespace farcache::store {
+namespace {
+
+constexpr std::size_t kCensusPage = 1000;
+// The queue is most endangered first, and beyond this many its entries are not counted.
+constexpr std::size_t kMostSuspectsCounted = 2'000'000;
+constexpr int kRestPerCount = 100;
+constexpr int kRestPerCountAfterAChange = 3;
+constexpr Duration kCensusPoll = std::chrono::milliseconds(5);
+
+std::set<std::string> backends_down(const Cluster& cluster) {
+  std::set<std::string> down;
+  for (const Member* member : cluster.fleet.members()) {
+    if (member->down() && !member->retired) down.insert(member->info.name);
+  }
+  return down;
+}
+
+class Counting {
+ public:
+  explicit Counting(Cluster& cluster) : cluster_(cluster) {
+    census_.down = backends_down(cluster);
+    for (const Member* member : cluster.fleet.members()) {
+      if (!member->retired) zones_.emplace(member->zone, member->info.zone);
+    }
+    for (const auto& [number, name] : zones_) census_.surviving[name] = {};
+  }
+
+  // Each of these blocks for one page, and says whether there may be another.
+  Result<bool> read_suspects() {
+    FC_ASSIGN(const auto page, cluster_.catalog->repairs().list(last_repair_, kCensusPage));
+    for (const catalog::Repair& repair : page) {
+      if (repair.suspect != 0) suspects_[repair.stripe] = repair.suspect;
+      last_repair_ = repair;
+    }
+    return page.size() == kCensusPage && suspects_.size() < kMostSuspectsCounted;
+  }
+  Result<bool> count_objects() {
+    FC_ASSIGN(const auto page, cluster_.catalog->objects().scan(last_subject_, kCensusPage));
+    for (const catalog::ObjectLayout& object : page) {
+      count(object);
+      last_subject_ = object.subject;
+    }
+    return page.size() == kCensusPage;
+  }
+
+  [[nodiscard]] const Census& census() const { return census_; }
+
+ private:
+  [[nodiscard]] Locations present_chunks(const catalog::Blob& blob, std::uint32_t stripe) const {
+    const auto found = suspects_.find({blob.id, stripe});
+    const policy::ChunkSet suspect = found == suspects_.end() ? 0 : found->second;
+    Locations present;
+    for (int index = 0; index < blob.width(); ++index) {
+      const Member* member =
+          cluster_.fleet.find(blob.locations[std::size_t{stripe} * blob.width() + index]);
+      if (member != nullptr && !member->down() && !suspect[index]) present.push_back(member->id);
+    }
+    return present;
+  }
+
+  void count(const catalog::ObjectLayout& object) {
+    bool readable = true;
+    std::set<int> fatal_zones;
+    for (const catalog::Blob& blob : object.blobs) {
+      census_.widest_stripe = std::max(census_.widest_stripe, blob.width());
+      for (std::uint32_t stripe = 0; stripe < blob.stripes(); ++stripe) {
+        const Locations present = present_chunks(blob, stripe);
+        const auto spare = std::ssize(present) - blob.data_chunks;
+        readable &= spare >= 0;
+        for (const auto& [zone, name] : zones_) {
+          if (cluster_.fleet.count_in_zone(present, zone) > spare) fatal_zones.insert(zone);
+        }
+      }
+    }
+    const auto add_to = [&](Census::Amount& amount) {
+      ++amount.objects;
+      amount.bytes += object.size;
+    };
+    add_to(census_.stored);
+    if (readable) add_to(census_.readable);
+    for (const auto& [zone, name] : zones_) {
+      if (!fatal_zones.contains(zone)) add_to(census_.surviving[name]);
+    }
+  }
+
+  Cluster& cluster_;
+  std::map<int, std::string> zones_;
+  std::map<catalog::StripeId, std::uint64_t> suspects_;
+  std::optional<catalog::Repair> last_repair_;
+  Id last_subject_;
+  Census census_;
+};
+
+}  // namespace
+
+Task<Result<Census>> take_census(Cluster& cluster) {
+  Counting counting(cluster);
+  for (const auto read_page : std::array{&Counting::read_suspects, &Counting::count_objects}) {
+    for (bool more = true; more;) {
+      if (cluster.tasks.stopping()) co_return fail(interrupted());
+      FC_CO_ASSIGN(more, co_await cluster.ask([&] { return (counting.*read_page)(); }));
+    }
+  }
+  co_return counting.census();
+}
+
+Task<> CensusTaker::count() {
+  const Instant began = cluster_.runtime.now();
+  const Result<Census> census = co_await take_census(cluster_);
+  const Instant now = cluster_.runtime.now();
+  state_.with([&](State& state) {
+    state.counting = false;
+    if (!census) return;
+    state.last = *census;
+    state.ended = now;
+    state.took = now - began;
+  });
+}
+
+Task<std::optional<Census>> CensusTaker::latest(Duration patience) {
+  const Executor executor = co_await this_executor;
+  const Instant asked = cluster_.runtime.now();
+  const std::set<std::string> down = backends_down(cluster_);
+  const bool begins = state_.with([&](State& state) {
+    const int rest =
+        state.last && state.last->down == down ? kRestPerCount : kRestPerCountAfterAChange;
+    return asked >= state.ended + rest * state.took && !std::exchange(state.counting, true);
+  });
+  if (begins) cluster_.tasks.spawn(executor, count());
+  while (state_.with([](const State& state) { return state.counting; }) &&
+         cluster_.runtime.now() - asked < patience) {
+    co_await cluster_.runtime.sleep(kCensusPoll);
+  }
+  co_return state_.with([](const State& state) { return state.last; });
+}
+
+}  // namespace farcache::store

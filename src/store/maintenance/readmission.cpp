@@ -1,0 +1,153 @@
+#include "store/maintenance/readmission.h"
+
+#include <fmt/format.h>
+
+#include "base/log.h"
+#include "store/cluster/comparison.h"
+#include "store/cluster/labelling.h"
+#include "store/cluster/marks.h"
+#include "store/maintenance/restoration.h"
+#include "store/writing/records.h"
+
+namespace farcache::store {
+namespace {
+
+constexpr std::size_t kStalePage = 1000;
+
+std::vector<Member*> blank_or_outdated(const Cluster& cluster) {
+  return cluster.fleet.where([](Member& member) {
+    const Identity identity = member.verdict().identity;
+    return (identity == Identity::kBlank || identity == Identity::kOutdated) &&
+           member.backend.answers();
+  });
+}
+
+Result<> check_few_enough(const Job& job, const Examination& examination) {
+  const auto ledger = job.cluster.roster.ledger();
+  if (job.options.accept_loss || sees_every_record(*ledger, examination.witnesses)) return ok();
+  return fail(Code::kConflict,
+              fmt::format("nothing was refilled, since backends {} are empty, outdated or away, "
+                          "which is more than the stored codes survive. Check their mounts and "
+                          "urls; if their files are really lost, use --accept-loss",
+                          fmt::join(absent_from(*ledger, examination.witnesses), ", ")));
+}
+
+// Records of keys whose deletion it has missed, and the other backends have since forgotten, would
+// bring those keys back. So they are deleted again.
+Task<Result<>> bury_stale_records(Job& job, Member& member) {
+  Cluster& cluster = job.cluster;
+  const std::string folder = records_prefix(cluster.deployment);
+  for (std::string after;;) {
+    FC_CO_ASSIGN(const auto page,
+                 co_await member.backend.list(folder, after, kStalePage, backend::Proof::kWaived));
+    for (const backend::Entry& entry : page) {
+      after = entry.name;
+      const std::optional<catalog::Record> named =
+          parse_record_name(cluster.deployment, entry.name);
+      if (!named || named->deleted) continue;
+      cluster.timeline.advance_to(from_unix_us(named->sequence + 1));
+      FC_CO_ASSIGN(const auto present, co_await cluster.ask([&] {
+        return cluster.catalog->records().find(named->subject);
+      }));
+      if (present && !present->deleted) continue;
+      if (!present) FC_CO_TRY(co_await check_subject(cluster, named->subject));
+      FC_CO_ASSIGN(const auto deletion, co_await cluster.ask([&] {
+        return cluster.catalog->records().bury(named->subject, 0, cluster.timeline.now());
+      }));
+      // What has too few copies yet stays in the outbox, and this backend may be needed for them.
+      if (deletion) std::ignore = co_await publish(job.maintenance.writing, *deletion);
+    }
+    if (page.size() < kStalePage) co_return ok();
+  }
+}
+
+}  // namespace
+
+Task<Result<>> give_up_absent_backends(Job& job) {
+  Cluster& cluster = job.cluster;
+  FC_CO_TRY(co_await job.begin_reading());
+  if (job.options.dry_run) co_return ok();
+  FC_CO_ASSIGN(const HeldLock lock, co_await job.wait_for_lock(kSweepLock));
+  FC_CO_ASSIGN(Amendment amendment, co_await Amendment::begin(cluster));
+  FC_CO_ASSIGN(const Examination examination, co_await examine_all(cluster));
+  FC_CO_TRY(cluster.ownership.check_catalog());
+  FC_CO_TRY(check_names(cluster));
+  if (sees_every_record(amendment.ledger, examination.witnesses)) co_return ok();
+  for (const std::string& name : absent_from(amendment.ledger, examination.witnesses)) {
+    amendment.ledger.backends[name].unseen = true;
+  }
+  amendment.ledger.partial = true;
+  co_return co_await amendment.save();
+}
+
+Task<Result<>> readmit_backends(Job& job) {
+  Cluster& cluster = job.cluster;
+  if (blank_or_outdated(cluster).empty()) co_return ok();
+  FC_CO_ASSIGN(const HeldLock lock, co_await job.wait_for_lock(kSweepLock));
+  FC_CO_ASSIGN(const Examination examination, co_await examine_all(cluster));
+  const std::vector<Member*> members = blank_or_outdated(cluster);
+  if (members.empty()) co_return ok();
+  FC_CO_TRY(check_few_enough(job, examination));
+  if (job.options.dry_run) {
+    job.add(Count::kBackendsRefilled, members.size());
+    co_return ok();
+  }
+  // After a partial recovery, a record that the catalog lacks may be one that it missed.
+  const bool keeps_unknown_records = cluster.roster.ledger()->partial;
+  std::map<Member*, std::optional<Label>> shown;
+  for (Member* member : members) {
+    shown[member] = member->papers()->label;
+    if (!keeps_unknown_records) FC_CO_TRY(co_await bury_stale_records(job, *member));
+  }
+  const Ownership::Amend amend = [&](Amendment& amendment) -> Task<Result<>> {
+    std::vector<Member*> unchanged = blank_or_outdated(cluster);
+    std::erase_if(unchanged, [&](Member* member) {
+      return !shown.contains(member) || shown[member] != member->papers()->label;
+    });
+    for (const Member* member : unchanged)
+      amendment.ledger.backends[member->info.name].unseen |= keeps_unknown_records;
+    co_return co_await relabel(amendment, unchanged);
+  };
+  FC_CO_TRY(co_await cluster.ownership.advance(amend));
+  for (Member* member : members) {
+    if (member->verdict().identity == Identity::kProven) job.add(Count::kBackendsRefilled);
+  }
+  co_return check_names(cluster);
+}
+
+Task<Result<bool>> absorb_unseen_backends(Job& job) {
+  Cluster& cluster = job.cluster;
+  const auto is_back = [&](const Member& member) {
+    return member.entry_in(*cluster.roster.ledger()).unseen && !member.down();
+  };
+  if (job.options.dry_run || cluster.fleet.where(is_back).empty()) co_return false;
+  FC_CO_ASSIGN(const HeldLock lock, co_await job.wait_for_lock(kSweepLock));
+  Restoration restoration(job);
+  MergedListing records(cluster, Folder::kRecords);
+  const SubjectVisitor visit = [&](const SubjectView& view) -> Task<Result<>> {
+    FC_CO_ASSIGN(const bool known, co_await knows_subject(cluster, view, records));
+    const bool has_newer_deletion = !view.listed.empty() && view.listed.back().named.deleted;
+    if (known || (has_newer_deletion && !view.current)) co_return ok();
+    co_return co_await restoration.take(view);
+  };
+  FC_CO_TRY(co_await job.walk_subjects("reading backends that are back", records, visit));
+  FC_CO_TRY(co_await restoration.finish_records());
+  MergedListing chunks(cluster, Folder::kChunks);
+  FC_CO_TRY(co_await restoration.locate_chunks(chunks, true));
+
+  const Ownership::Amend amend = [&](Amendment& amendment) -> Task<Result<>> {
+    for (auto& [name, entry] : amendment.ledger.backends) {
+      if (!entry.unseen || !records.listed().contains(name) || !chunks.listed().contains(name))
+        continue;
+      entry.unseen = false;
+      log::info("the catalog has read a backend that it was recovered without",
+                {{"backend", name}});
+    }
+    amendment.ledger.partial &= amendment.ledger.any_unseen();
+    co_return ok();
+  };
+  FC_CO_TRY(co_await cluster.ownership.advance(amend));
+  co_return true;
+}
+
+}  // namespace farcache::store

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <string>
+#include <vector>
+
+namespace farcache::store {
+
+enum class Count {
+  kChunksChecked,
+  kBytesChecked,
+  kChunksMissing,
+  kChunksCorrupt,
+  kChunksUnreachable,
+  kStripesBadlySpread,
+  kRecordsChecked,
+  kRecordsDamaged,
+  kStripesMended,
+  kChunksWritten,
+  kBytesWritten,
+  kRecordsMended,
+  kStripesLeft,
+  kStripesLost,
+  kBackendsRefilled,
+  kChunksRemoved,
+  kChunksUnknown,
+  kBytesRemoved,
+  kRecordsRemoved,
+  kUploadsAbandoned,
+  kRemovalsFailed,
+  kBuckets,
+  kObjects,
+  kBytes,
+  kStripesToRepair,
+  kBackendsUnreachable,
+};
+// As in a command's JSON.
+std::string_view name_of(Count count);
+
+// What a job did and found.
+struct Report {
+  static constexpr std::size_t kMostProblemsListed = 50;
+
+  [[nodiscard]] std::uint64_t count(Count which) const;
+  [[nodiscard]] std::string summary() const;
+
+  std::vector<Count> shown;  // Jobs share their steps, which may count more than these.
+  std::map<Count, std::uint64_t> counts;
+  std::vector<std::string> problems;  // The first few.
+  std::uint64_t problem_count = 0;
+  bool skipped_work = false;  // For backends that were out of reach.
+};
+
+}  // namespace farcache::store

@@ -1,0 +1,160 @@
+#include "store/maintenance/restoration.h"
+
+#include "store/cluster/chunk_files.h"
+#include "store/maintenance/inspection.h"
+#include "store/maintenance/mend.h"
+
+namespace farcache::store {
+namespace {
+
+constexpr std::size_t kRestoreBatch = 500;
+// Beside a running frontend, a record may be replaced and removed before it is read.
+constexpr int kMostRelistings = 5;
+
+}  // namespace
+
+Task<Result<>> Restoration::take(SubjectView view) {
+  FC_CO_TRY(co_await batch_.add(take_newest(std::move(view), 0), 0));
+  if (records_.size() >= kRestoreBatch) FC_CO_TRY(co_await store_records());
+  co_return ok();
+}
+
+Task<Result<>> Restoration::take_newest(SubjectView view, int relistings) {
+  const catalog::Sequence known = view.current ? view.current->sequence : 0;
+  for (; !view.listed.empty() && view.listed.back().named.sequence > known;
+       view.listed.pop_back()) {
+    const SubjectView::Version& version = view.listed.back();
+    cluster_.timeline.advance_to(from_unix_us(version.named.sequence + 1));
+    Result<catalog::Record> record = version.named;
+    if (!version.named.deleted) record = co_await read_any_copy(cluster_, version);
+    if (record.is(Code::kNotFound) && relistings < kMostRelistings) {
+      MergedListing listing(cluster_, Folder::kRecords, view.id);
+      view.listed = co_await list_versions(cluster_, listing);
+      FC_CO_TRY(listing.check_sees_every_record());
+      co_return co_await take_newest(std::move(view), relistings + 1);
+    }
+    if (record.is(Code::kCorrupt)) {
+      job_.problem("a change is left out, since no copy of its record is good: " +
+                   record.error().message);
+      continue;
+    }
+    FC_CO_TRY(record);
+    changed_ = true;
+    records_.push_back(*record);
+    co_return count(*record);
+  }
+  co_return view.current ? count(*view.current) : ok();
+}
+
+Result<> Restoration::count(const catalog::Record& record) {
+  if (record.deleted) return ok();
+  FC_ASSIGN(const auto decoded, catalog::decode_record(record));
+  const auto* object = std::get_if<catalog::Object>(&decoded);
+  job_.add(object == nullptr ? Count::kBuckets : Count::kObjects);
+  if (object == nullptr) return ok();
+  job_.add(Count::kBytes, object->size);
+  buckets_in_use_.insert(object->bucket);
+  for (const catalog::Part& part : object->parts) {
+    least_parity_ =
+        std::min(least_parity_.value_or(part.blob.parity_chunks), part.blob.parity_chunks);
+  }
+  return ok();
+}
+
+Task<Result<>> Restoration::store_records() {
+  const std::vector<catalog::Record> records = std::exchange(records_, {});
+  if (job_.options.dry_run || records.empty()) co_return ok();
+  co_return co_await cluster_.ask([&] { return cluster_.catalog->records().restore(records); });
+}
+
+Task<Result<>> Restoration::finish_records() {
+  FC_CO_TRY(co_await batch_.flush());
+  FC_CO_TRY(co_await store_records());
+  if (job_.options.dry_run) co_return ok();
+  for (const catalog::Record& record : recordless_) {
+    changed_ = true;
+    FC_CO_TRY(co_await cluster_.ask([&] {
+      return cluster_.catalog->records().bury(record.subject, record.sequence,
+                                              cluster_.timeline.now());
+    }));
+  }
+  co_return co_await create_missing_buckets();
+}
+
+// A bucket's creation may have been committed, and then used, without its record being copied.
+Task<Result<>> Restoration::create_missing_buckets() {
+  for (const std::string& name : buckets_in_use_) {
+    const catalog::Bucket bucket{.name = name, .created = cluster_.runtime.wall_time()};
+    const auto created = co_await cluster_.ask(
+        [&] { return cluster_.catalog->buckets().create(bucket, cluster_.timeline.now()); });
+    if (created.is(Code::kBucketExists)) continue;
+    FC_CO_TRY(created);
+    job_.add(Count::kBuckets);
+  }
+  co_return ok();
+}
+
+// Of several files with one name, some may be left from failed writes, so those are read.
+Task<BackendId> Restoration::choose_copy(const Stripe& stripe, int index,
+                                         std::vector<ListedFile> files) {
+  std::erase_if(files, [&](const ListedFile& file) {
+    return file.size != coding::stored_size(stripe.chunk_size());
+  });
+  if (files.empty()) co_return kNowhere;
+  std::ranges::stable_partition(
+      files, [&](const ListedFile& file) { return file.backend == stripe.locations()[index]; });
+  for (std::size_t i = 0; files.size() > 1 && i < files.size(); ++i) {
+    const Result<Bytes> chunk = co_await read_chunk(cluster_, stripe, index, files[i].backend);
+    if (chunk) co_return files[i].backend;
+  }
+  co_return files.front().backend;
+}
+
+Task<Result<>> Restoration::locate_blob(BlobView view, bool gaps_only) {
+  if (gaps_only) {
+    const catalog::StripeId first{view.id, 0};
+    FC_CO_ASSIGN(const std::optional<Stripe> now, co_await current_stripe(cluster_, first));
+    if (!now) co_return ok();
+    view.blob = now->blob;
+  }
+  Locations all;
+  std::vector<catalog::Repair> entries;
+  for (Stripe stripe{view.blob}; stripe.number < view.blob->stripes(); ++stripe.number) {
+    policy::ChunkSet absent;
+    for (int index = 0; index < stripe.width(); ++index) {
+      const BackendId known = stripe.locations()[index];
+      const std::vector<ListedFile>& files = view.chunks[{stripe.number, index}];
+      BackendId found = known;
+      if (!gaps_only || known == kNowhere) found = co_await choose_copy(stripe, index, files);
+      absent[index] = found == kNowhere;
+      all.push_back(absent[index] ? known : found);
+    }
+    if (absent.none() &&
+        cluster_.fleet.well_spread(std::span(all).last(stripe.width()), stripe.data_chunks()))
+      continue;
+    lacks_chunks_ |= absent.any();
+    entries.push_back(repair_entry(stripe, absent));
+    if (gaps_only) continue;
+    job_.add(entries.back().spare_chunks < 0 ? Count::kStripesLost : Count::kStripesToRepair);
+    if (entries.back().spare_chunks < 0) lost_blobs_.insert(view.id);
+  }
+  co_return co_await cluster_.ask([&]() -> Result<> {
+    if (all != view.blob->locations) FC_TRY(cluster_.catalog->blobs().relocate({view.id, 0}, all));
+    return entries.empty() ? ok() : cluster_.catalog->repairs().add(entries);
+  });
+}
+
+Task<Result<>> Restoration::locate_chunks(MergedListing& listing, bool gaps_only) {
+  Batch batch(job_, gaps_only ? Batch::Work::kMoves : Batch::Work::kIndependent);
+  const BlobVisitor visit = [&](const BlobView& view) -> Task<Result<>> {
+    if (!view.live() || (gaps_only && std::ranges::count(view.blob->locations, kNowhere) == 0))
+      co_return ok();
+    co_return co_await batch.add(locate_blob(view, gaps_only), 0);
+  };
+  const Id from_the_start;
+  FC_CO_TRY(co_await job_.walk_blobs("finding chunks", &listing, from_the_start, visit));
+  FC_CO_TRY(co_await batch.flush());
+  co_return co_await name_lost_objects(job_, lost_blobs_);
+}
+
+}  // namespace farcache::store

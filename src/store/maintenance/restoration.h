@@ -1,0 +1,46 @@
+#pragma once
+
+#include "store/maintenance/batch.h"
+
+namespace farcache::store {
+
+// Copies what the backends hold into the catalog. Nothing that the catalog has is made older.
+class Restoration {
+ public:
+  explicit Restoration(Job& job) : job_(job), cluster_(job.cluster), batch_(job) {}
+
+  // Takes the subject's newest good record, and counts what it holds then.
+  Task<Result<>> take(SubjectView view);
+  // Deletes an object or bucket that has no record.
+  void drop(const catalog::Record& record) { recordless_.push_back(record); }
+  Task<Result<>> finish_records();
+
+  // Finds the chunks of every live blob in `listing`, and queues the stripes that lack some. With
+  // `gaps_only`, which is safe beside other jobs, a chunk that has a place keeps it.
+  Task<Result<>> locate_chunks(MergedListing& listing, bool gaps_only);
+
+  [[nodiscard]] bool changed_anything() const { return changed_; }
+  [[nodiscard]] bool lacks_chunks() const { return lacks_chunks_; }
+  [[nodiscard]] std::optional<int> least_parity() const { return least_parity_; }
+
+ private:
+  Task<Result<>> take_newest(SubjectView view, int relistings);
+  Result<> count(const catalog::Record& record);
+  Task<Result<>> store_records();
+  Task<Result<>> create_missing_buckets();
+  Task<BackendId> choose_copy(const Stripe& stripe, int index, std::vector<ListedFile> files);
+  Task<Result<>> locate_blob(BlobView view, bool gaps_only);
+
+  Job& job_;
+  Cluster& cluster_;
+  Batch batch_;
+  std::vector<catalog::Record> records_;
+  std::vector<catalog::Record> recordless_;
+  std::set<std::string> buckets_in_use_;
+  std::set<Id> lost_blobs_;
+  std::optional<int> least_parity_;
+  bool changed_ = false;
+  bool lacks_chunks_ = false;
+};
+
+}  // namespace farcache::store

@@ -1,0 +1,239 @@
+// A sweep works from a horizon: a time before which no request in flight, on any frontend, began.
+// It raises the catalog's fence to that time, so a blob born before it is either in the catalog
+// already or never will be. Only then does it read the records, and only after those the chunks.
+#include "store/maintenance/sweep.h"
+
+#include <fmt/format.h>
+
+#include "store/cluster/heartbeat.h"
+#include "store/cluster/marks.h"
+#include "store/maintenance/batch.h"
+#include "store/writing/records.h"
+
+namespace farcache::store {
+namespace {
+
+// Any more wait for the next run.
+constexpr std::size_t kMostDeletionsForgotten = 1'000'000;
+constexpr std::size_t kBlobsForgottenAtOnce = 1000;
+
+// Failed and interrupted uploads leave a few unknown blobs. Many mean that something else is wrong.
+class UnknownBlobs {
+ public:
+  void count_known(const catalog::Blob& blob) {
+    ++known_blobs_;
+    known_bytes_ += blob.size * blob.width() / blob.data_chunks;
+  }
+  void add(const BlobView& view) {
+    for (const auto& [chunk, files] : view.chunks) {
+      chunks_ += files.size();
+      for (const ListedFile& file : files) bytes_ += file.size;
+    }
+    if (chunks_ <= kMostChunks) views_.push_back(view);
+  }
+  [[nodiscard]] bool unusual() const {
+    return chunks_ > kMostChunks || views_.size() > std::max(kUsualBlobs, known_blobs_ / kOneIn) ||
+           bytes_ > std::max(kUsualBytes, known_bytes_ / kOneIn);
+  }
+  [[nodiscard]] std::uint64_t chunks() const { return chunks_; }
+  [[nodiscard]] const std::vector<BlobView>& views() const { return views_; }
+
+ private:
+  static constexpr std::uint64_t kUsualBlobs = 32;
+  static constexpr std::uint64_t kUsualBytes = 8 * kGiB;
+  static constexpr std::uint64_t kOneIn = 50;
+  static constexpr std::uint64_t kMostChunks = 100'000;
+
+  std::uint64_t known_blobs_ = 0;
+  std::uint64_t known_bytes_ = 0;
+  std::uint64_t chunks_ = 0;
+  std::uint64_t bytes_ = 0;
+  std::vector<BlobView> views_;
+};
+
+class Sweeping {
+ public:
+  Sweeping(Job& job, Needs needs, Member* leaving)
+      : job_(job),
+        cluster_(job.cluster),
+        needs_(std::move(needs)),
+        leaving_(leaving),
+        removals_(job),
+        second_copies_(job, Batch::Work::kMoves) {}
+
+  Task<Result<>> sweep_records(bool after_a_full_mark) {
+    MergedListing listing = listing_of(Folder::kRecords);
+    std::vector<SubjectView::Version> forgettable;
+    const SubjectVisitor visit = [&](const SubjectView& view) -> Task<Result<>> {
+      if (after_a_full_mark && Remover::is_forgettable(view, needs_.horizon()) &&
+          forgettable.size() < kMostDeletionsForgotten) {
+        forgettable.push_back(view.listed.empty() ? SubjectView::Version{*view.current}
+                                                  : view.listed.front());
+      }
+      FC_CO_ASSIGN(const bool known, co_await needs_.note(view, listing));
+      if (!known) {
+        job_.problem(
+            fmt::format("{} is a change that the catalog lacks, and is damaged or on a backend "
+                        "that cannot be trusted; no unknown chunk is removed while it is there",
+                        record_name(cluster_.deployment, view.listed.back().named)));
+      } else if (view.listed.size() > 1 || leaving_ != nullptr || is_unwritten_deletion(view)) {
+        FC_CO_TRY(co_await removals_.add(remove_records(view), 0));
+      }
+      co_return ok();
+    };
+    FC_CO_TRY(co_await job_.walk_subjects("collecting records", listing, visit));
+    FC_CO_TRY(needs_.finish(listing));
+    FC_CO_TRY(co_await removals_.flush());
+    report_unlisted(listing);
+    co_return co_await job_.remover.forget_deletions(std::move(forgettable), listing);
+  }
+
+  Task<Result<>> sweep_chunks() {
+    MergedListing listing = listing_of(Folder::kChunks);
+    const BlobVisitor visit = [this](const BlobView& view) { return visit_blob(view); };
+    const Id from_the_start;
+    FC_CO_TRY(co_await job_.walk_blobs("collecting chunks", &listing, from_the_start, visit));
+    report_unlisted(listing);
+    FC_CO_TRY(co_await settle_unknown_blobs());
+    FC_CO_TRY(co_await removals_.flush());
+    FC_CO_TRY(co_await second_copies_.flush());
+    // Else the rows stay, so that what a backend brings back is known to be garbage.
+    if (job_.options.dry_run || !listing.complete()) co_return ok();
+    for (std::span<const Id> rest = emptied_; !rest.empty();) {
+      const auto some = rest.first(std::min(rest.size(), kBlobsForgottenAtOnce));
+      rest = rest.subspan(some.size());
+      FC_CO_TRY(co_await cluster_.ask(
+          [&] { return cluster_.catalog->blobs().forget({some.begin(), some.end()}); }));
+    }
+    co_return ok();
+  }
+
+ private:
+  MergedListing listing_of(Folder folder) {
+    MergedListing listing(cluster_, folder);
+    if (leaving_ != nullptr) listing.include(*leaving_);
+    return listing;
+  }
+
+  // A drain needs only enough of the others to see every record.
+  void report_unlisted(const MergedListing& listing) {
+    if (leaving_ == nullptr) job_.report_unlisted(listing);
+  }
+
+  [[nodiscard]] bool is_unwritten_deletion(const SubjectView& view) const {
+    if (!view.current || !view.current->deleted || view.listed.empty() ||
+        from_unix_us(view.current->sequence) >= needs_.horizon()) {
+      return false;
+    }
+    const SubjectView::Version* settled = settled_version(cluster_, view, WallTime::max());
+    return !view.listed.front().named.deleted && (settled == nullptr || !settled->named.deleted);
+  }
+
+  Task<Result<>> remove_records(SubjectView view) {
+    if (leaving_ == nullptr && is_unwritten_deletion(view)) {
+      FC_CO_TRY(co_await job_.remover.erase_deleted(*view.current));
+      co_return ok();
+    }
+    co_return co_await job_.remover.remove_spare_records(std::move(view), needs_.horizon());
+  }
+
+  Task<Result<>> visit_blob(const BlobView& view) {
+    if (view.live()) {
+      unknown_.count_known(*view.blob);
+      co_return co_await offer_second_copies(view);
+    }
+    if (!needs_.rules_out(view)) co_return ok();
+    if (!view.blob && job_.options.background) {
+      unknown_.add(view);
+      co_return ok();
+    }
+    co_return co_await removals_.add(remove_blob(view), 0);
+  }
+
+  Task<Result<>> remove_blob(BlobView view) {
+    FC_CO_ASSIGN(const bool emptied, co_await job_.remover.remove_blob(view, needs_));
+    if (emptied && view.blob) emptied_.push_back(view.id);
+    if (view.blob) co_return ok();
+    for (const auto& [chunk, files] : view.chunks) job_.add(Count::kChunksUnknown, files.size());
+    co_return ok();
+  }
+
+  // They are left by a move or a late write.
+  Task<Result<>> offer_second_copies(const BlobView& view) {
+    if (catalog::birth_of(view.id) >= needs_.horizon()) co_return ok();
+    for (const auto& [chunk, files] : view.chunks) {
+      const auto [number, index] = chunk;
+      if (number >= view.blob->stripes() || index >= view.blob->width()) continue;
+      const Stripe stripe{view.blob, number};
+      const ChunkName name{stripe.id(), index};
+      for (const ListedFile& file : files) {
+        if (stripe.locations()[index] == file.backend ||
+            (leaving_ != nullptr && file.backend != leaving_->id))
+          continue;
+        FC_CO_TRY(co_await second_copies_.add(remove_second_copy(name, file), file.size));
+      }
+    }
+    co_return ok();
+  }
+
+  Task<Result<>> remove_second_copy(ChunkName name, ListedFile file) {
+    co_return co_await job_.remover.remove_second_copy(name, std::move(file), second_copies_.lock(),
+                                                       kNowhere);
+  }
+
+  Task<Result<>> settle_unknown_blobs() {
+    const std::uint64_t held = unknown_.unusual() ? unknown_.chunks() : 0;
+    if (held > 0) {
+      job_.problem(
+          fmt::format("{} chunks that the catalog never knew are unusually many, and were kept; if "
+                      "no object is missing, run `farcache gc` to remove them",
+                      held));
+    } else {
+      for (const BlobView& view : unknown_.views())
+        FC_CO_TRY(co_await removals_.add(remove_blob(view), 0));
+    }
+    if (job_.options.dry_run || leaving_ != nullptr ||
+        cluster_.roster.ledger()->held_chunks == held)
+      co_return ok();
+    FC_CO_ASSIGN(Amendment amendment, co_await Amendment::begin(cluster_));
+    amendment.ledger.held_chunks = held;
+    co_return co_await amendment.save();
+  }
+
+  Job& job_;
+  Cluster& cluster_;
+  Needs needs_;
+  Member* const leaving_;
+  Batch removals_;
+  Batch second_copies_;
+  UnknownBlobs unknown_;
+  std::vector<Id> emptied_;
+};
+
+}  // namespace
+
+Task<Result<>> sweep(Job& job, Duration grace, Member* leaving) {
+  Cluster& cluster = job.cluster;
+  const bool dry_run = job.options.dry_run;
+  if (leaving != nullptr) job.remover.confine_to(leaving->id);
+  FC_CO_ASSIGN(const WallTime horizon,
+               co_await await_frontends(cluster, InFlight::kRequests,
+                                        cluster.timeline.now() - grace, 2 * kHeartbeatInterval));
+  bool full_mark = dry_run;
+  if (!dry_run) {
+    FC_CO_ASSIGN(const Announcement announcement, co_await cluster.ownership.advance(nullptr));
+    full_mark = announcement.reached_all;
+    FC_CO_TRY(check_names(cluster));
+    FC_CO_TRY(co_await flush_outbox(job.maintenance.writing, horizon));
+  }
+  FC_CO_ASSIGN(Needs needs, co_await Needs::begin(cluster, horizon, dry_run));
+  Sweeping sweeping(job, std::move(needs), leaving);
+  FC_CO_TRY(co_await sweeping.sweep_records(full_mark));
+  FC_CO_TRY(co_await sweeping.sweep_chunks());
+  // Records that found no room may find some now.
+  if (!dry_run && job.remover.tally().bytes > 0)
+    FC_CO_TRY(co_await flush_outbox(job.maintenance.writing, horizon));
+  co_return ok();
+}
+
+}  // namespace farcache::store

@@ -1,0 +1,103 @@
+#include "store/removal/needs.h"
+
+#include <fmt/core.h>
+
+#include "store/cluster/comparison.h"
+#include "store/cluster/durability.h"
+
+namespace farcache::store {
+namespace {
+
+constexpr std::size_t kMostWaitingRecords = 100'000;
+
+}  // namespace
+
+const SubjectView::Version* settled_version(const Cluster& cluster, const SubjectView& view,
+                                            WallTime before) {
+  const SubjectView::Version* settled = nullptr;
+  for (const SubjectView::Version& version : view.listed) {
+    const bool known =
+        view.current ? version.named.sequence <= view.current->sequence : version.named.deleted;
+    if (known && version.named.sequence < to_unix_us(before) &&
+        check_durable(cluster, version.copies, 1)) {
+      settled = &version;
+    }
+  }
+  return settled;
+}
+
+Task<Result<Needs>> Needs::begin(Cluster& cluster, WallTime horizon, bool dry_run) {
+  const auto ledger = cluster.roster.ledger();
+  for (const auto& [name, entry] : ledger->backends) {
+    if (!entry.unseen) continue;
+    co_return fail(Code::kConflict,
+                   fmt::format("nothing was removed, since the catalog was recovered without "
+                               "backend {}, which may hold changes that it lacks; bring it back "
+                               "and run `farcache repair`, or run `farcache drain {}`",
+                               name, name));
+  }
+  Needs needs;
+  needs.cluster_ = &cluster;
+  needs.horizon_ = horizon;
+  needs.dry_run_ = dry_run;
+  FC_CO_ASSIGN(const auto waiting,
+               co_await cluster.ask([&]() -> Result<std::vector<catalog::Record>> {
+                 if (!dry_run) {
+                   FC_TRY(cluster.catalog->blobs().raise_fence(horizon));
+                   FC_TRY(cluster.catalog->blobs().condemn_released(horizon));
+                 }
+                 return cluster.catalog->records().outbox(kMostWaitingRecords);
+               }));
+  // A record with few copies may have them all on backends that are away.
+  for (const catalog::Record& record : waiting) FC_CO_TRY(needs.keep_blobs_of(record));
+  if (waiting.size() == kMostWaitingRecords) {
+    needs.horizon_ = std::min(horizon, from_unix_us(waiting.back().sequence));
+  }
+  co_return needs;
+}
+
+Result<> Needs::keep_blobs_of(const catalog::Record& record) {
+  if (record.deleted) return ok();
+  FC_ASSIGN(const auto decoded, catalog::decode_record(record));
+  if (const auto* object = std::get_if<catalog::Object>(&decoded)) {
+    for (const catalog::Part& part : object->parts) kept_.insert(part.blob.id);
+  }
+  return ok();
+}
+
+Task<Result<bool>> Needs::note(SubjectView view, const MergedListing& listing) {
+  FC_CO_TRY(listing.check_sees_every_record());
+  FC_CO_ASSIGN(const bool known, co_await knows_subject(*cluster_, view, listing));
+  all_clear_ &= known;
+  const SubjectView::Version* settled = settled_version(*cluster_, view, WallTime::max());
+  for (const SubjectView::Version& version : view.listed) {
+    const catalog::Sequence sequence = version.named.sequence;
+    if (version.named.deleted || (settled != nullptr && sequence < settled->named.sequence) ||
+        (view.current && sequence == view.current->sequence)) {
+      continue;
+    }
+    const Result<catalog::Record> record = co_await read_any_copy(*cluster_, version);
+    // One that is landing just now has blobs that were alive after the horizon.
+    if (record.is(Code::kNotFound) || record.is(Code::kCorrupt)) continue;
+    if (!record) {
+      co_return fail(record.error().code,
+                     "cannot tell which chunks a record needs: " + record.error().message);
+    }
+    FC_CO_TRY(keep_blobs_of(*record));
+  }
+  co_return known;
+}
+
+Result<> Needs::finish(const MergedListing& listing) {
+  FC_TRY(listing.check_sees_every_record());
+  finished_ = true;
+  return ok();
+}
+
+bool Needs::rules_out(const BlobView& view) const {
+  if (!finished_ || kept_.contains(view.id)) return false;
+  if (!view.blob) return all_clear_ && catalog::birth_of(view.id) < horizon_;
+  return view.released && *view.released < horizon_ && (view.condemned || dry_run_);
+}
+
+}  // namespace farcache::store

@@ -1,0 +1,40 @@
+#pragma once
+
+#include "store/cluster/walks.h"
+
+namespace farcache::store {
+
+// The newest listed version from before `before` that the catalog knows and that has the copies for
+// an acknowledgement. Recovery never goes back beyond it. Null if there is none.
+const SubjectView::Version* settled_version(const Cluster& cluster, const SubjectView& view,
+                                            WallTime before);
+
+// Which of the blobs that the catalog does not hold alive are needed all the same, because a
+// recovery could choose a record that names them.
+class Needs {
+ public:
+  // Shuts out every commit that could make a blob from before `horizon` needed again, so that what
+  // the records show afterwards stays true. No request in flight may have begun before `horizon`.
+  static Task<Result<Needs>> begin(Cluster& cluster, WallTime horizon, bool dry_run);
+
+  // Show it every subject of `listing`. False if the catalog may lack the subject's newest change.
+  Task<Result<bool>> note(SubjectView view, const MergedListing& listing);
+  // After the last. It fails if a record may have been out of sight.
+  Result<> finish(const MergedListing& listing);
+
+  [[nodiscard]] WallTime horizon() const { return horizon_; }
+  // False for a blob that is live, young or named by such a record, and whenever it cannot tell.
+  [[nodiscard]] bool rules_out(const BlobView& view) const;
+
+ private:
+  Result<> keep_blobs_of(const catalog::Record& record);
+
+  Cluster* cluster_ = nullptr;
+  WallTime horizon_;
+  bool dry_run_ = false;
+  std::set<Id> kept_;
+  bool all_clear_ = true;
+  bool finished_ = false;
+};
+
+}  // namespace farcache::store

@@ -1,0 +1,219 @@
+#include "store/removal/remover.h"
+
+#include <fmt/format.h>
+
+#include "base/log.h"
+#include "store/cluster/ask_all.h"
+#include "store/cluster/chunk_files.h"
+#include "store/cluster/durability.h"
+#include "store/cluster/identity.h"
+#include "store/cluster/marks.h"
+#include "store/cluster/shared_values.h"
+
+namespace farcache::store {
+namespace {
+
+// However short the grace: a write of an older record may still land, and would revive the key.
+constexpr Duration kLeastDeletionMemory = std::chrono::hours(1);
+constexpr std::size_t kRemovalsAtOnce = 32;
+
+Task<Result<>> remove_file(Member& member, std::string name, bool dry_run) {
+  if (member.down()) co_return fail(member.failure());
+  if (dry_run) co_return ok();
+  co_return co_await member.backend.remove(std::move(name));
+}
+
+// One line for a blob's chunks or a record's copies, which share the start of their names.
+void log_removal(const Fleet& fleet, const std::vector<ListedFile>& gone, const std::string& why) {
+  if (gone.empty()) return;
+  std::string name = gone.front().name;
+  Names backends;
+  for (const ListedFile& file : gone) {
+    backends.insert(fleet.name_of(file.backend));
+    if (file.name != gone.front().name) name = name.substr(0, name.find('.')) + ".*";
+  }
+  log::info("removed", {{"name", name},
+                        {"files", gone.size()},
+                        {"backends", fmt::format("{}", fmt::join(backends, ","))},
+                        {"why", why}});
+}
+
+}  // namespace
+
+Task<Result<bool>> Remover::remove(Kind kind, std::vector<ListedFile> files, std::string why) {
+  bool all_gone = std::erase_if(files, [&](const ListedFile& file) {
+                    return only_ && file.backend != *only_;
+                  }) == 0;
+  for (std::span<const ListedFile> rest = files; !rest.empty();) {
+    const auto some = rest.first(std::min(rest.size(), kRemovalsAtOnce));
+    rest = rest.subspan(some.size());
+    if (!dry_run_) FC_CO_TRY(co_await cluster_.ownership.permit(Ownership::Change::kRemoval));
+    std::vector<Task<Result<>>> removals;
+    for (const ListedFile& file : some) {
+      removals.push_back(remove_file(*cluster_.fleet.find(file.backend), file.name, dry_run_));
+    }
+    const std::vector<Result<>> outcomes = co_await all_of(std::move(removals));
+    std::vector<ListedFile> gone;
+    for (std::size_t i = 0; i < some.size(); ++i) {
+      if (!outcomes[i]) {
+        all_gone = false;
+        ++tally_.failures;
+        tally_.failing.insert(cluster_.fleet.name_of(some[i].backend));
+        continue;
+      }
+      gone.push_back(some[i]);
+      tally_.bytes += some[i].size;
+      tally_.chunks += kind == Kind::kChunks ? 1 : 0;
+      tally_.records += kind == Kind::kRecords ? 1 : 0;
+    }
+    if (!dry_run_) log_removal(cluster_.fleet, gone, why);
+  }
+  co_return all_gone;
+}
+
+Task<Result<bool>> Remover::remove_version(SubjectView::Version version, std::string why) {
+  std::vector<ListedFile> files;
+  for (const BackendId copy : version.copies) {
+    files.push_back({record_name(cluster_.deployment, version.named), 0, copy});
+  }
+  return remove(Kind::kRecords, std::move(files), std::move(why));
+}
+
+Task<Result<bool>> Remover::remove_blob(BlobView view, const Needs& needs) {
+  if (!needs.rules_out(view)) co_return false;
+  std::vector<ListedFile> files;
+  for (const auto& [chunk, copies] : view.chunks)
+    files.insert(files.end(), copies.begin(), copies.end());
+  std::string why = view.blob ? "their object was replaced or deleted"
+                              : "neither the catalog nor any record knows them";
+  co_return co_await remove(Kind::kChunks, std::move(files), std::move(why));
+}
+
+Task<Result<>> Remover::remove_second_copy(ChunkName chunk, ListedFile file, HeldLock chunks_lock,
+                                           BackendId written_to) {
+  FC_CO_ASSIGN(const std::optional<Stripe> stripe, co_await current_stripe(cluster_, chunk.stripe));
+  if (!stripe || stripe->number >= stripe->blob->stripes() || chunk.index >= stripe->width()) {
+    co_return ok();
+  }
+  const Member* first = cluster_.fleet.find(stripe->locations()[chunk.index]);
+  // Two labels are two places.
+  if (first == nullptr || first->id == file.backend || first->retired ||
+      (!dry_run_ && first->backend.trust() != backend::Trust::kFull)) {
+    co_return ok();
+  }
+  if (first->id != written_to) {
+    const Result<Bytes> good = co_await read_chunk(cluster_, *stripe, chunk.index, first->id);
+    if (!good) co_return ok();
+    const Result<> same = co_await check_unchanged(cluster_, *cluster_.fleet.find(file.backend));
+    if (!same) co_return ok();
+  }
+  if (!dry_run_) FC_CO_TRY(co_await check_still_held(cluster_, std::move(chunks_lock)));
+  std::vector<ListedFile> files{std::move(file)};
+  std::string why = "the chunk is on backend " + first->info.name;
+  FC_CO_TRY(co_await remove(Kind::kChunks, std::move(files), std::move(why)));
+  co_return ok();
+}
+
+Task<Result<>> Remover::remove_spare_records(SubjectView view, WallTime horizon) {
+  const SubjectView::Version* settled = settled_version(cluster_, view, horizon);
+  for (SubjectView::Version version : view.listed) {
+    std::string why = "a newer record replaces it";
+    if (settled == nullptr || version.named.sequence >= settled->named.sequence) {
+      if (!only_ || !fully_copied(cluster_, version.copies)) continue;
+      std::erase_if(version.copies,
+                    [&](BackendId id) { return !cluster_.fleet.find(id)->draining; });
+      why = "its backend is draining, and others have all its copies";
+    }
+    FC_CO_TRY(co_await remove_version(std::move(version), std::move(why)));
+  }
+  co_return ok();
+}
+
+Task<Result<bool>> Remover::erase_deleted(catalog::Record deletion) {
+  MergedListing listing(cluster_, Folder::kRecords, deletion.subject);
+  const std::vector<SubjectView::Version> listed = co_await list_versions(cluster_, listing);
+  if (!deletion.deleted || !listing.complete()) co_return false;
+  // Oldest first, so that a recovery meanwhile finds the last version or none.
+  const std::string why = "its key was deleted, and no backend has room to say so";
+  for (const SubjectView::Version& version : listed) {
+    if (version.named.deleted || version.named.sequence > deletion.sequence) continue;
+    FC_CO_ASSIGN(const bool gone, co_await remove_version(version, why));
+    if (!gone) co_return false;
+  }
+  co_return true;
+}
+
+bool Remover::is_forgettable(const SubjectView& view, WallTime horizon) {
+  if (view.listed.size() > 1 || (!view.current && view.listed.empty())) return false;
+  const catalog::Record& record = view.current ? *view.current : view.listed.front().named;
+  return record.deleted && (view.listed.empty() || view.listed.front().named == record) &&
+         from_unix_us(record.sequence) < horizon - kLeastDeletionMemory;
+}
+
+Task<Result<>> Remover::forget_deletions(std::vector<SubjectView::Version> deletions,
+                                         const MergedListing& listing) {
+  if (deletions.empty() || only_ || !listing.complete()) co_return ok();
+  if (!dry_run_) {
+    // Tells an older catalog that a key without a record may have been deleted.
+    const Ownership::Amend count_sweep = [](Amendment& amendment) -> Task<Result<>> {
+      ++amendment.ledger.sweeps;
+      co_return ok();
+    };
+    FC_CO_ASSIGN(const Announcement announcement, co_await cluster_.ownership.advance(count_sweep));
+    if (!announcement.reached_all) co_return ok();
+  }
+  const auto forget = [this](SubjectView::Version deletion) -> Task<Result<>> {
+    catalog::Records& records = cluster_.catalog->records();
+    FC_CO_ASSIGN(const auto waiting,
+                 co_await cluster_.ask([&] { return records.waiting(deletion.named.subject); }));
+    if (waiting) co_return ok();
+    const std::string why = "the deletion is old, and has nothing left to hide";
+    FC_CO_ASSIGN(const bool gone, co_await remove_version(deletion, why));
+    if (!gone || dry_run_) co_return ok();
+    co_return co_await cluster_.ask([&] { return records.forget({deletion.named}); });
+  };
+  while (!deletions.empty()) {
+    std::vector<Task<Result<>>> some;
+    for (; !deletions.empty() && some.size() < kRemovalsAtOnce; deletions.pop_back()) {
+      some.push_back(forget(deletions.back()));
+    }
+    FC_CO_TRY(co_await all_succeed(std::move(some)));
+  }
+  co_return ok();
+}
+
+Task<Result<bool>> Remover::remove_papers(Member& member) {
+  if (!member.retired) co_return false;
+  FC_CO_ASSIGN(const bool holds, co_await holds_files(cluster_, member));
+  if (holds) co_return false;
+  const std::string why = "its backend is drained";
+  // The label goes last, since nothing is removed without it.
+  const std::array names{owner_name(cluster_.deployment), label_name(cluster_.deployment)};
+  for (const std::string& name : names) {
+    std::vector<ListedFile> file{{name, 0, member.id}};
+    FC_CO_ASSIGN(const bool gone, co_await remove(Kind::kPapers, std::move(file), why));
+    if (!gone) co_return false;
+  }
+  co_return true;
+}
+
+Task<Result<bool>> holds_files(Cluster& cluster, Member& member) {
+  const std::array folders{chunks_prefix(cluster.deployment), records_prefix(cluster.deployment)};
+  for (const std::string& folder : folders) {
+    for (std::string after;;) {
+      FC_CO_ASSIGN(const auto page, co_await member.backend.list(folder, after, kRemovalsAtOnce));
+      // Anything else that is there is not farcache's.
+      const auto is_ours = [&](const backend::Entry& entry) {
+        return parse_chunk_name(cluster.deployment, entry.name) ||
+               parse_record_name(cluster.deployment, entry.name);
+      };
+      if (std::ranges::any_of(page, is_ours)) co_return true;
+      if (page.size() < kRemovalsAtOnce) break;
+      after = page.back().name;
+    }
+  }
+  FC_CO_TRY(co_await check_unchanged(cluster, member));
+  co_return false;
+}
+
+}  // namespace farcache::store

@@ -1,0 +1,68 @@
+#include "store/writing/changes.h"
+
+#include "store/cluster/comparison.h"
+#include "store/cluster/durability.h"
+#include "store/removal/remover.h"
+#include "store/writing/records.h"
+
+namespace farcache::store {
+namespace {
+
+Result<> as_unavailable(Result<> result) {
+  if (!result) result.error().code = Code::kUnavailable;
+  return result;
+}
+
+// A change whose record surely cannot be copied is refused before it takes effect.
+Result<> check_backends_in_service(const Cluster& cluster) {
+  Locations in_service;
+  std::string cause;
+  for (const Member* member : cluster.fleet.members()) {
+    if (member->draining) continue;
+    if (member->down()) {
+      cause = "; " + member->failure().message;
+    } else {
+      in_service.push_back(member->id);
+    }
+  }
+  const Result<> enough = check_durable(cluster, in_service, 1);
+  if (enough) return ok();
+  return fail(Code::kUnavailable,
+              "nothing was changed, since " + enough.error().message + " are in service" + cause);
+}
+
+Task<Result<>> make_durable(Writing& writing, catalog::Record record) {
+  const Result<> published = co_await publish(writing, record);
+  if (published || !record.deleted) co_return published;
+  Remover remover(writing.cluster, false);
+  const Result<bool> erased = co_await remover.erase_deleted(record);
+  if (!erased || !*erased) co_return published;
+  // That may have made room. If not, the record waits in the outbox.
+  if (remover.tally().records > 0) std::ignore = co_await publish(writing, record);
+  co_return ok();
+}
+
+}  // namespace
+
+Task<Result<>> admit(Cluster& cluster, Ownership::Change change) {
+  co_return as_unavailable(co_await cluster.ownership.permit(change));
+}
+
+Task<Result<>> make_change(Writing& writing, Ownership::Change change, Id subject,
+                           const Commit& commit) {
+  Cluster& cluster = writing.cluster;
+  FC_CO_TRY(co_await admit(cluster, change));
+  FC_CO_TRY(check_backends_in_service(cluster));
+  if (cluster.roster.ledger()->doubt != 0)
+    FC_CO_TRY(as_unavailable(co_await check_subject(cluster, subject)));
+
+  const auto pin = cluster.requests.pin();
+  cluster.ownership.note_change();
+  FC_CO_ASSIGN(std::optional<catalog::Record> record,
+               co_await cluster.ask([&] { return commit(cluster.timeline.now()); }));
+  if (record) FC_CO_TRY(co_await make_durable(writing, std::move(*record)));
+  // A process that has stood still may have been replaced meanwhile.
+  co_return co_await admit(cluster, change);
+}
+
+}  // namespace farcache::store

@@ -1,0 +1,18 @@
+#pragma once
+
+#include "store/writing/writing.h"
+
+// What every change goes through. A refusal is kUnavailable, so that a client tries again.
+namespace farcache::store {
+
+// Fails unless this process may make such a change now.
+Task<Result<>> admit(Cluster& cluster, Ownership::Change change);
+
+// Makes a change in the catalog at `now`, and gives its record if it has one. It blocks.
+using Commit = std::function<Result<std::optional<catalog::Record>>(WallTime now)>;
+
+// Admits a change to a key or bucket, commits it, and makes it durable on the backends.
+Task<Result<>> make_change(Writing& writing, Ownership::Change change, Id subject,
+                           const Commit& commit);
+
+}  // namespace farcache::store
