@@ -11,7 +11,7 @@
 //   log::warn("backend sidelined", {{"backend", name}, {"failures", count}});
 namespace farcache::log {
 
-enum class Level { kDebug, kInfo, kWarn, kError };
+enum class Level { kDebug, kInfo, kWarn, kError, kOff };
 enum class Format { kText, kJson };
 
 struct Field {

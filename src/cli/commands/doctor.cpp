@@ -108,7 +108,8 @@ class Doctor final : public Command {
 
   Result<Outcome> run() override {
     FC_ASSIGN(const Config config, file_.load());
-    log::configure(log::Level::kError, config.log.format);
+    // The findings say it all.
+    log::configure(log::Level::kOff, config.log.format);
     FC_ASSIGN(const Findings findings, diagnose(config, file_.path));
     const bool healthy =
         std::ranges::count(findings, Finding::Level::kFailure, &Finding::level) == 0;

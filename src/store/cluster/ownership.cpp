@@ -4,6 +4,7 @@
 #include "base/log.h"
 #include "store/cluster/comparison.h"
 #include "store/cluster/durability.h"
+#include "store/cluster/heartbeat.h"
 #include "store/cluster/labelling.h"
 #include "store/cluster/marks.h"
 #include "store/cluster/shared_values.h"
@@ -100,6 +101,8 @@ Task<Result<Ownership::Step>> Ownership::step_towards_session(Progress progress)
     co_return Step::kClaim;
   }
   if (!accompanied) cluster_.timeline.count_the_pause();
+  // Under the lock, so that whoever joins next has the same time.
+  FC_CO_TRY(co_await share_time(cluster_));
   ledger.place = place;
   ledger.sessions = std::move(alive);
   const bool cut_short = !accompanied && ledger.mark != ledger.announced;

@@ -65,12 +65,19 @@ Verdict verdict_on_labelled(const Cluster& cluster, const Member& member, const 
   return papers.rolled_back ? outdated() : Verdict{Identity::kProven, Trust::kFull, "", ""};
 }
 
+// A backend that has had a label is known by that alone.
+bool may_lack_label(const Cluster& cluster, BackendId id) {
+  const auto ledger = cluster.roster.ledger();
+  const auto entry = ledger->backends.find(cluster.fleet.name_of(id));
+  return entry != ledger->backends.end() && entry->second.stage == Stage::kUnlabelled;
+}
+
 Verdict verdict_on_unlabelled(const Cluster& cluster, const Papers::Contents& contents,
                               Stage stage) {
   if (stage != Stage::kLabelled && cluster.roster.accepts_unlabelled) return awaiting_label();
   if (stage == Stage::kUnlabelled && contents.agree()) return awaiting_label();
   const bool needs_nothing = stage == Stage::kUnlabelled && contents.expected == 0;
-  if (contents.resembles != kNowhere && !contents.agree()) {
+  if (!contents.agree() && may_lack_label(cluster, contents.resembles)) {
     // Chunks that were rebuilt elsewhere while it was away look like the other backend's.
     Member* other = cluster.fleet.find(contents.resembles);
     if (needs_nothing && other != nullptr && shows_itself(*other).value_or(false)) {

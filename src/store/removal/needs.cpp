@@ -40,12 +40,12 @@ Task<Result<Needs>> Needs::begin(Cluster& cluster, WallTime horizon, bool dry_ru
   needs.cluster_ = &cluster;
   needs.horizon_ = horizon;
   needs.dry_run_ = dry_run;
+  // A real run would have emptied the outbox first.
+  if (dry_run) co_return needs;
   FC_CO_ASSIGN(const auto waiting,
                co_await cluster.ask([&]() -> Result<std::vector<catalog::Record>> {
-                 if (!dry_run) {
-                   FC_TRY(cluster.catalog->blobs().raise_fence(horizon));
-                   FC_TRY(cluster.catalog->blobs().condemn_released(horizon));
-                 }
+                 FC_TRY(cluster.catalog->blobs().raise_fence(horizon));
+                 FC_TRY(cluster.catalog->blobs().condemn_released(horizon));
                  return cluster.catalog->records().outbox(kMostWaitingRecords);
                }));
   // A record with few copies may have them all on backends that are away.

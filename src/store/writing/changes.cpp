@@ -62,7 +62,10 @@ Task<Result<>> make_change(Writing& writing, Ownership::Change change, Id subjec
                co_await cluster.ask([&] { return commit(cluster.timeline.now()); }));
   if (record) FC_CO_TRY(co_await make_durable(writing, std::move(*record)));
   // A process that has stood still may have been replaced meanwhile.
-  co_return co_await admit(cluster, change);
+  const Result<> still = co_await cluster.ownership.permit(Ownership::Change::kRemoval);
+  if (still) co_return ok();
+  co_return fail(Code::kUnavailable,
+                 "the change was made, but may not last: " + still.error().message);
 }
 
 }  // namespace farcache::store

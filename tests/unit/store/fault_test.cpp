@@ -1,303 +1,142 @@
-// Random workloads under random faults, checked against a model.
+// Random workloads under random faults and an operator's slips, checked against a model.
 //
-// FARCACHE_SEEDS=10000 runs more seeds, and FARCACHE_SEED=N replays one.
+// FARCACHE_SEEDS=10000 runs more seeds, from FARCACHE_SEED on. That alone replays one, and tells
+// what happens in it.
 #include <cstdlib>
 
 #include <fmt/core.h>
 #include <gtest/gtest.h>
 
-#include "store/cluster/heartbeat.h"
-#include "unit/store/model.h"
+#include "base/log.h"
+#include "unit/store/scene.h"
 
 namespace farcache::store::sim {
 namespace {
 
-constexpr int kWriters = 3;
-constexpr int kKeysPerWriter = 2;
-constexpr int kWritesEach = 8;
-
-std::string key_numbered(std::uint64_t number) { return "key-" + std::to_string(number); }
+constexpr int kRounds = 3;
 
 class Storm {
  public:
-  explicit Storm(std::uint64_t seed) : world_(seed, 4, 2) {
+  explicit Storm(std::uint64_t seed) : scene(seed) {
     StoreOptions& options = world_.options;
-    options.coding.data = 2 + static_cast<int>(world_.below(3));
-    options.coding.chunk_size = world_.chance(0.2) ? 20 * kKiB : kKiB;
+    options.coding.chunk_size = world_.chance(0.1) ? 20 * kKiB : kKiB;
     options.coding.small_object = world_.chance(0.5) ? 500 : 0;
     if (world_.chance(0.3)) options.coding.placement = policy::PlacementMode::kNear;
     if (world_.chance(0.3)) options.read.mode = policy::ReadMode::kData;
     options.read.read_ahead = world_.chance(0.5) ? 1 : kMiB;
     options.cache.size = world_.below(3) * 8 * options.coding.chunk_size;
     options.maintenance.abandon_uploads_after = 1h;
+    options.maintenance.gc_grace = 0s;
     if (world_.chance(0.3)) options.maintenance.repair_interval = 3s;
-    for (Disk& disk : world_.disks) disk.latency_ms = static_cast<double>(1 + world_.below(150));
-    backends_fail_ = world_.chance(0.7);
+    if (world_.chance(0.2)) options.maintenance.gc_interval = 7s;
+    const bool directories = world_.chance(0.7);
+    for (Disk& disk : world_.disks) {
+      disk.latency_ms = static_cast<double>(1 + world_.below(150));
+      disk.is_directory = directories;
+    }
+    if (world_.chance(0.4)) scene.victim = &world_.disks[world_.below(world_.disks.size())];
   }
 
-  // What went wrong.
-  std::vector<std::string> run() {
-    expect(world_.run(world_.tool().store().create_bucket(kBucket, {})), "creating the bucket");
-    rage();
-    if (world_.chance(0.3)) recover_catalog();
+  void run() {
+    operator_.choose_code();
+    const Actor first = world_.run(scene.start_frontend(0, false));
+    if (!world_.run(first->store().create_bucket(kBucket, {}))) scene.note("creating the bucket");
+    world_.stop_all();
+    for (int round = 0; round < kRounds; ++round) {
+      rage();
+      operator_.act_between_rounds();
+    }
+    operator_.put_disks_right();
+    if (scene.catalogs[scene.production].deposed)
+      operator_.recover_production(world_.chance(0.5), false);
     heal();
     collect_everything();
 
     world_.wipe("z" + std::to_string(world_.below(2)));
-    recover_catalog();
+    operator_.recover_production(true, false);
+    verify("after recovery");
     heal();
     world_.wipe("z" + std::to_string(2 + world_.below(2)));
     verify("after a second zone was lost");
-    return failures_;
   }
 
-  [[nodiscard]] std::uint64_t history_hash() const { return world_.history_hash; }
-  int acknowledged = 0;
-  int crashes = 0;
+  Scene scene;
 
  private:
-  template <typename T>
-  void expect(const Result<T>& result, const std::string& what) {
-    if (!result) failures_.push_back(what + ": " + result.error().message);
-  }
-  void expect_clean(const Result<Report>& report, const std::string& what) {
-    expect(report, what);
-    if (report && report->problem_count > 0) failures_.push_back(what + ": " + report->summary());
-  }
-
-  // Clients, maintenance and faults, all at once. It ends with every process killed.
+  // Clients, jobs, faults and a slip, all at once. It ends with every process stopped or killed.
   void rage() {
-    if (backends_fail_) {
-      const double share = world_.chance(0.5) ? 0.01 : 0.05;
+    if (world_.chance(0.35)) {
+      const double share = world_.chance(0.6) ? 0.005 : 0.03;
       world_.faults = {2 * share, share / 5, share, share, share / 2};
     }
+    scene.tell(fmt::format("a round on catalog {}, with errors in {} of requests", scene.production,
+                           world_.faults.error));
     std::vector<Task<bool>> actors;
-    actors.reserve(kWriters);
-    for (int writer = 0; writer < kWriters; ++writer) actors.push_back(keep_writing(writer));
-    for (int reader = 0; reader < 2; ++reader) actors.push_back(keep_reading());
-    actors.push_back(keep_maintaining(2, true));
-    actors.push_back(keep_maintaining(3, false));
-    actors.push_back(keep_breaking());
+    clients_.add_to(actors);
+    operator_.add_to(actors);
     world_.run(all_of(std::move(actors)));
-    for (Process* process : slots_) {
-      if (process != nullptr) process->crash();
-    }
+    world_.chance(0.5) ? world_.kill_all() : world_.stop_all();
     world_.faults = {};
-    for (Disk& disk : world_.disks) disk.state = DiskState::kUp;
+    clients_.forget_frontends();
+  }
+
+  template <typename Job, typename... Arguments>
+  void command(const std::string& name, bool must_be_clean, Job job, Arguments... arguments) {
+    const Actor actor = scene.open(scene.production);
+    const Result<Report> report = world_.run(job(actor->maintenance(), {}, arguments...));
+    const std::string outcome = name + ": " + (report ? report->summary() : report.error().message);
+    scene.tell(outcome);
+    if (!report || (must_be_clean && report->problem_count > 0)) scene.note(outcome);
     world_.stop_all();
-    world_.skip(kHeartbeatLease);
-  }
-
-  // Slots 0 and 1 are frontends and the others tools. A crashed process is replaced.
-  Task<Process*> process_in(std::size_t slot) {
-    while (slots_[slot] == nullptr || slots_[slot]->crashed()) {
-      crashes += slots_[slot] != nullptr ? 1 : 0;
-      Process& process = world_.open();
-      Task<Result<>> starting =
-          slot < 2 ? process.store().start() : prepare_for_jobs(process.maintenance());
-      expect(co_await std::move(starting), "starting");
-      if (world_.chance(0.8)) process.crash_after(1 + world_.below(300));
-      if (slots_[slot] != nullptr && !slots_[slot]->crashed()) co_return &process;
-      slots_[slot] = &process;
-    }
-    co_return slots_[slot];
-  }
-
-  // With healthy backends, only a crash excuses a failure.
-  [[nodiscard]] bool excused(const Process& process, const Error& error) const {
-    return process.crashed() ||
-           (backends_fail_ && error.code != Code::kConflict && error.code != Code::kInternal);
-  }
-
-  std::string random_contents() {
-    const std::uint64_t stripe = world_.options.coding.chunk_size * world_.options.coding.data;
-    const std::array sizes{std::uint64_t{0}, world_.below(600), stripe, world_.below(stripe),
-                           world_.below(4 * stripe)};
-    return contents_of(world_.random(), sizes.at(world_.below(sizes.size())));
-  }
-
-  Task<Result<>> copy_over(Process& process, std::string key, bool& began) {
-    const std::string from = key_numbered(world_.below(kWriters * kKeysPerWriter));
-    const Result<OpenObject> source =
-        co_await process.store().open_object(kBucket, from, nullptr, Freshness::kLatest);
-    if (!source) co_return ok();
-    catalog::Object copy = *source->object;
-    copy.etag = model_.begin(key, model_.contents(copy));
-    copy.key = std::move(key);
-    began = true;
-    co_await world_.sleep(random_pause());
-    const catalog::Condition none;
-    const std::vector<catalog::Repair> whole;
-    co_return co_await process.store().put_object(copy, none, whole);
-  }
-
-  Duration random_pause() {
-    return world_.chance(0.15) ? from_ms(static_cast<double>(world_.below(4000))) : 0s;
-  }
-
-  Task<> write_once(Process& process, std::string key) {
-    const std::uint64_t kind = world_.below(10);
-    Write write{.key = key, .contents = random_contents(), .pause = random_pause()};
-    const bool never_shows = kind == 0 || kind == 1;
-    bool began = kind != 2 && kind != 3;
-    if (began)
-      write.etag = model_.begin(key, kind >= 8 ? std::nullopt : std::optional(write.contents));
-    if (never_shows) model_.end(key, Model::Fate::kRefused);
-    if (kind == 0) write.condition.etags = {"no such version"};
-
-    Result<> result;
-    if (kind == 1 || kind == 4) {
-      result = co_await put_in_parts(process, write, kind == 4);
-    } else if (!began) {
-      result = co_await copy_over(process, key, began);
-    } else if (kind >= 8) {
-      result = co_await process.store().delete_object(kBucket, key, write.condition);
-    } else {
-      result = co_await put(process, write);
-    }
-    if (!began || never_shows) co_return;
-    if (result && !process.crashed()) {
-      model_.end(key, Model::Fate::kAcknowledged);
-      ++acknowledged;
-    } else if (!result && !excused(process, result.error())) {
-      expect(result, "writing " + key);
-    }
-  }
-
-  Task<bool> keep_writing(int writer) {
-    for (int count = 0; count < kWritesEach; ++count) {
-      Process* process = co_await process_in(world_.below(2));
-      co_await write_once(*process,
-                          key_numbered(writer * kKeysPerWriter + world_.below(kKeysPerWriter)));
-    }
-    --writers_left_;
-    co_return true;
-  }
-
-  Task<bool> keep_reading() {
-    while (writers_left_ > 0) {
-      Process* process = co_await process_in(world_.below(2));
-      const std::string key = key_numbered(world_.below(kWriters * kKeysPerWriter));
-      const RangeChooser choose = [lot = world_.random()](const catalog::Object& object) {
-        if (object.size == 0 || lot % 2 == 0) return ByteRange{0, object.size};
-        const std::uint64_t offset = (lot >> 8) % object.size;
-        return ByteRange{offset, 1 + (lot >> 32) % (object.size - offset)};
-      };
-      const std::size_t floor = model_.last_acknowledged(key);
-      const Result<Got> got = co_await get(*process, key, choose, random_pause());
-      if (got || got.is(Code::kNoSuchKey) || !excused(*process, got.error()))
-        note(model_.judge(key, floor, got));
-      co_await world_.sleep(300ms);
-    }
-    co_return true;
-  }
-
-  Task<Result<Report>> random_job(Maintenance& maintenance) {
-    const JobOptions options;
-    const std::uint64_t kind = world_.below(6);
-    if (kind == 0) return scrub(maintenance, options, false);
-    if (kind == 1) return rebalance(maintenance, options);
-    if (kind == 2) return drain(maintenance, options, world_.disks.back().name);
-    return repair(maintenance, options, true);
-  }
-
-  Task<bool> keep_maintaining(std::size_t slot, bool collects) {
-    const JobOptions options;
-    while (writers_left_ > 0) {
-      Process* process = co_await process_in(slot);
-      Task<Result<Report>> job = collects ? collect_garbage(process->maintenance(), options, 0s)
-                                          : random_job(process->maintenance());
-      const Result<Report> report = co_await std::move(job);
-      if (!backends_fail_ && !process->crashed()) {
-        expect(report, "maintenance");
-        if (report && report->count("stripes_lost") > 0) note("maintenance: " + report->summary());
-      }
-      co_await world_.sleep(1500ms);
-    }
-    co_return true;
-  }
-
-  // Zones come and go. Stored bytes are damaged on one disk only, as a write with K+1 chunks
-  // allows.
-  Task<bool> keep_breaking() {
-    Disk& victim = world_.disks[world_.below(world_.disks.size())];
-    const std::string zone = "z" + std::to_string(world_.below(4));
-    while (backends_fail_ && writers_left_ > 0) {
-      co_await world_.sleep(from_ms(static_cast<double>(world_.below(3000))));
-      world_.set_zone(
-          zone, world_.chance(0.6) ? DiskState::kUp : static_cast<DiskState>(world_.below(5)));
-      if (victim.files.empty()) continue;
-      const auto pick = [&] {
-        return std::next(victim.files.begin(), static_cast<int>(world_.below(victim.files.size())));
-      };
-      const auto file = pick();
-      const std::uint64_t kind = world_.below(3);
-      if (kind == 0 && !file->second.empty())
-        file->second[world_.below(file->second.size())] ^= 0x10;
-      if (kind == 1) std::swap(file->second, pick()->second);
-      if (kind == 2) victim.files.erase(file);
-    }
-    co_return true;
-  }
-
-  void note(const std::string& failure) {
-    if (!failure.empty()) failures_.push_back(failure);
   }
 
   void verify(const std::string& when) {
-    Process& process = world_.tool();
-    for (int number = 0; number < kWriters * kKeysPerWriter; ++number) {
+    const Actor actor = scene.open(scene.production);
+    std::ignore = world_.run(prepare_for_jobs(actor->maintenance()));
+    for (int number = 0; number < kStormKeys; ++number) {
       const std::string key = key_numbered(number);
       const std::string failure =
-          model_.judge(key, model_.last_acknowledged(key), world_.run(get(process, key)));
-      if (!failure.empty()) note(fmt::format("{}: {}", when, failure));
+          scene.model.judge(key, scene.model.now(), world_.run(get(*actor.process, key)));
+      if (!failure.empty()) scene.note(fmt::format("{}: {}", when, failure));
     }
     world_.stop_all();
   }
 
   void heal() {
-    verify("before repair");
-    expect(world_.run(cancel_drain(world_.open().maintenance(), {}, world_.disks.back().name)),
-           "cancelling");
-    Maintenance& maintenance = world_.tool().maintenance();
-    expect(world_.run(scrub(maintenance, {}, true)), "scrub");
-    expect_clean(world_.run(repair(maintenance, {}, true)), "repair");
-    expect_clean(world_.run(scrub(maintenance, {}, true)), "scrub after repair");
+    const auto ledger = scene.open(scene.production)->cluster().roster.ledger();
+    if (!ledger->any_unseen()) verify("before repair");
+    for (const auto& [name, entry] : ledger->backends) {
+      if (entry.draining) command("cancelling", true, cancel_drain, name);
+    }
+    command("repair", false, repair, true);
+    command("scrub", false, scrub, ScrubScope::kRestarted);
+    command("repair after scrub", true, repair, true);
+    command("scrub after repair", true, scrub, ScrubScope::kRestarted);
   }
 
   // Afterwards the backends hold the live blobs' chunks and no others.
   void collect_everything() {
-    Maintenance& maintenance = world_.tool().maintenance();
+    world_.clock_error = 0s;
+    command("gc", true, collect_garbage, 0s);
     world_.skip(2h);
-    for (int pass = 0; pass < 2; ++pass)
-      expect_clean(world_.run(collect_garbage(maintenance, {}, 0s)), "gc");
+    for (int pass = 0; pass < 2; ++pass) command("gc", true, collect_garbage, 0s);
     std::size_t needed = 0;
     const std::vector<catalog::StoredBlob> blobs =
-        maintenance.cluster.catalog->blobs().scan({}, 1000).value();
+        scene.open(scene.production)->cluster().catalog->blobs().scan({}, 1000).value();
     for (const catalog::StoredBlob& stored : blobs) {
-      if (stored.released) note("a released blob outlived gc");
+      if (stored.released) scene.note("a released blob outlived gc");
       needed += stored.blob.locations.size();
     }
     if (world_.count_files("/chunks/") != needed) {
-      note("gc left " + std::to_string(world_.count_files("/chunks/")) + " chunks, not " +
-           std::to_string(needed));
+      scene.note(fmt::format("gc left {} chunks, not {}", world_.count_files("/chunks/"), needed));
     }
+    if (world_.count_files(".deleted") > 0) scene.note("a deletion's record outlived gc");
     verify("after gc");
   }
 
-  void recover_catalog() {
-    world_.stop_all();
-    world_.lose_catalog();
-    expect(world_.run(recover(world_.tool().maintenance(), {}, {})), "recover");
-    verify("after recovery");
-  }
-
-  World world_;
-  Model model_;
-  bool backends_fail_ = false;
-  int writers_left_ = kWriters;
-  std::array<Process*, 4> slots_{};
-  std::vector<std::string> failures_;
+  World& world_ = scene.world;
+  Clients clients_{scene};
+  Operator operator_{scene, clients_};
 };
 
 std::optional<std::uint64_t> number_from_environment(const char* name) {
@@ -306,31 +145,35 @@ std::optional<std::uint64_t> number_from_environment(const char* name) {
 }
 
 TEST(Faults, NoAcknowledgedWriteIsLostAndNoReadIsWrong) {
-  const std::optional<std::uint64_t> only = number_from_environment("FARCACHE_SEED");
-  const std::uint64_t first = only.value_or(1);
-  const std::uint64_t count = number_from_environment("FARCACHE_SEEDS").value_or(only ? 1 : 300);
-  std::uint64_t acknowledged = 0;
-  std::uint64_t crashes = 0;
-  for (std::uint64_t seed = first; seed < first + count; ++seed) {
+  const std::optional<std::uint64_t> first = number_from_environment("FARCACHE_SEED");
+  const std::uint64_t count = number_from_environment("FARCACHE_SEEDS").value_or(first ? 1 : 300);
+  std::map<std::string, std::uint64_t> counts;
+  for (std::uint64_t seed = first.value_or(1); seed < first.value_or(1) + count; ++seed) {
     Storm storm(seed);
-    const std::vector<std::string> failures = storm.run();
-    EXPECT_TRUE(failures.empty()) << "FARCACHE_SEED=" << seed << ": "
-                                  << testing::PrintToString(failures);
-    acknowledged += storm.acknowledged;
-    crashes += storm.crashes;
+    storm.scene.verbose = count == 1;
+    if (count == 1) log::configure(log::Level::kInfo, log::Format::kText);
+    storm.run();
+    EXPECT_TRUE(storm.scene.failures.empty())
+        << "FARCACHE_SEED=" << seed << ": " << testing::PrintToString(storm.scene.failures);
+    for (const auto& [what, times] : storm.scene.counts) counts[what] += times;
   }
-  std::printf("%ju seeds, %ju acknowledged writes, %ju crashes\n", count, acknowledged, crashes);
-  if (only) return;
+  fmt::print("{} seeds\n", count);
+  for (const auto& [what, times] : counts) fmt::print("{:>9} {}\n", times, what);
+  if (count < 100) return;
   // A storm in which nothing succeeds, or nothing breaks, would show nothing.
-  EXPECT_GT(acknowledged, 8 * count);
-  EXPECT_GT(crashes, count);
+  EXPECT_GT(counts["acknowledged changes"], 8 * count);
+  for (const char* what :
+       {"frontends killed", "jobs finished", "rollbacks", "aliases, swaps and renames", "unmounts",
+        "full stores", "second catalogs", "backups restored", "clock steps", "recoveries killed"}) {
+    EXPECT_GT(counts[what], count / 20) << what;
+  }
 }
 
 TEST(Faults, ASeedReplaysExactly) {
   const auto history_of = [](std::uint64_t seed) {
     Storm storm(seed);
     storm.run();
-    return storm.history_hash();
+    return storm.scene.world.history_hash;
   };
   for (std::uint64_t seed = 1; seed <= 3; ++seed) EXPECT_EQ(history_of(seed), history_of(seed));
   EXPECT_NE(history_of(1), history_of(2));

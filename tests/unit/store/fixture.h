@@ -66,6 +66,51 @@ class StoreTest : public testing::Test {
     return total;
   }
 
+  // Runs a job as its command does, in a process of its own.
+  template <typename Job, typename... Arguments>
+  Result<Report> command(Job job, const JobOptions& options, Arguments... arguments) {
+    Process& process = world.open();
+    Result<Report> report = world.run(job(process.maintenance(), options, arguments...));
+    world.run(process.stop());
+    return report;
+  }
+  Report scrub_now(const JobOptions& options = {}) {
+    return command(scrub, options, ScrubScope::kResumed).value();
+  }
+  Report repair_now(const JobOptions& options = {}) {
+    return command(repair, options, true).value();
+  }
+  Result<Report> collect_now(Duration grace = 0s, const JobOptions& options = {}) {
+    return command(collect_garbage, options, grace);
+  }
+  Result<Report> drain_now(const std::string& name, const JobOptions& options = {}) {
+    return command(drain, options, name);
+  }
+  Result<Report> recover_in_place(const RecoverOptions& options = {}) {
+    return command(recover, {}, options);
+  }
+  // Into a new catalog.
+  Result<Report> recover_now(const RecoverOptions& options = {}) {
+    world.stop_all();
+    world.lose_catalog();
+    return recover_in_place(options);
+  }
+  // Long enough for gc to forget a deletion.
+  void let_hours_pass() {
+    world.skip(2h);
+    world.pass(5s);
+  }
+  // The chunks and records of each disk.
+  std::vector<Files> all_files() {
+    std::vector<Files> files;
+    for (const Disk& disk : world.disks) {
+      std::erase_if(files.emplace_back(disk.files), [](const auto& file) {
+        return file.first.ends_with("/owner") || file.first.ends_with("/label");
+      });
+    }
+    return files;
+  }
+
   World world;
   Process* frontend = nullptr;
 };

@@ -14,13 +14,16 @@ class SimulatedBackend final : public backend::Backend {
 
   Task<Result<>> put(std::string name, Bytes contents) override {
     FC_CO_TRY(co_await arrive(name));
+    FC_CO_TRY(check_anchor(name));
     if (disk_.state == DiskState::kFull) co_return fail(Code::kUnavailable, "no space left");
-    if (world_.chance(world_.faults.late_write)) {
+    if (strikes(world_.faults.late_write)) {
       world_.at(from_ms(static_cast<double>(world_.below(15'000))),
-                [&disk = disk_, name, contents] { disk.files[name] = contents.view(); });
+                [&disk = disk_, mounted = disk_.mounted, name, contents] {
+                  (mounted == disk.mounted ? disk.files : disk.hidden)[name] = contents.view();
+                });
       co_return fail(Code::kUnavailable, "timed out");
     }
-    if (world_.chance(world_.faults.torn_write)) {
+    if (strikes(world_.faults.torn_write)) {
       disk_.files.try_emplace(name, contents.view().substr(0, world_.below(contents.size())));
       co_return fail(Code::kUnavailable, "connection lost");
     }
@@ -31,15 +34,16 @@ class SimulatedBackend final : public backend::Backend {
   Task<Result<Buffer>> get(std::string name, std::optional<ByteRange> range) override {
     FC_CO_TRY(co_await arrive(name));
     const auto found = disk_.files.find(name);
+    if (found == disk_.files.end()) FC_CO_TRY(check_anchor(name));
     Result<Buffer> result = fail(Code::kNotFound, "no such file");
     if (found != disk_.files.end()) {
       std::string_view bytes = found->second;
       if (range)
         bytes = bytes.substr(std::min<std::size_t>(range->offset, bytes.size()), range->length);
       result = Buffer::copy_of(bytes);
-      if (!bytes.empty() && world_.chance(world_.faults.flipped_read))
+      if (!bytes.empty() && strikes(world_.faults.flipped_read))
         result->data()[world_.below(bytes.size())] ^= 1;
-      if (!range || range->offset > 0) {
+      if (name.find("/chunks/") != std::string::npos) {
         ++disk_.chunk_reads;
         disk_.bytes_read += bytes.size();
       }
@@ -50,6 +54,7 @@ class SimulatedBackend final : public backend::Backend {
 
   Task<Result<>> remove(std::string name) override {
     FC_CO_TRY(co_await arrive(name));
+    FC_CO_TRY(check_anchor(name));
     disk_.files.erase(name);
     co_return co_await leave();
   }
@@ -57,6 +62,7 @@ class SimulatedBackend final : public backend::Backend {
   Task<Result<std::vector<backend::Entry>>> list(std::string prefix, std::string after,
                                                  std::size_t limit) override {
     FC_CO_TRY(co_await arrive(prefix));
+    FC_CO_TRY(check_anchor(prefix));
     std::vector<backend::Entry> entries;
     auto file = after < prefix ? disk_.files.lower_bound(prefix) : disk_.files.upper_bound(after);
     for (; file != disk_.files.end() && file->first.starts_with(prefix) && entries.size() < limit;
@@ -67,9 +73,25 @@ class SimulatedBackend final : public backend::Backend {
     co_return entries;
   }
 
+  void hold_to(std::shared_ptr<const backend::Anchor> anchor) override {
+    anchor_ = std::move(anchor);
+  }
   void close() override { closed_ = true; }
 
  private:
+  bool strikes(double share) {
+    const bool struck = world_.chance(share);
+    if (struck) disk_.last_fault = std::max(disk_.last_fault, world_.now());
+    return struck;
+  }
+
+  [[nodiscard]] Result<> check_anchor(const std::string& name) const {
+    if (!anchor_ || !disk_.is_directory || name == anchor_->name) return ok();
+    const auto found = disk_.files.find(anchor_->name);
+    if (found != disk_.files.end() && found->second == anchor_->contents) return ok();
+    return fail(Code::kUnavailable, "its label is gone");
+  }
+
   // The way there. The request takes effect if this succeeds.
   Task<Result<>> arrive(std::string_view name) {
     process_.step();
@@ -77,15 +99,16 @@ class SimulatedBackend final : public backend::Backend {
     world_.history_hash =
         coding::checksum(name, world_.history_hash + world_.now().time_since_epoch().count());
     const Instant sent = world_.now();
-    co_await world_.sleep(from_ms(disk_.latency_ms / 2) +
-                          (world_.chance(world_.faults.stall) ? 5s : 0s));
+    const Duration stall = strikes(world_.faults.stall) ? 5s : 0s;
+    if (stall > 0s) disk_.last_fault = sent + stall;
+    co_await world_.sleep(from_ms(disk_.latency_ms / 2) + stall);
     while (disk_.state == DiskState::kHanging && !closed_ &&
            world_.now() - sent < kSimulatedTimeout) {
       co_await world_.sleep(kHangCheck);
     }
     if (disk_.state == DiskState::kDenying) co_return fail(Code::kDenied, "403 AccessDenied");
     if (disk_.state == DiskState::kHanging || disk_.state == DiskState::kFailing ||
-        world_.chance(world_.faults.error / 2)) {
+        strikes(world_.faults.error / 2)) {
       co_return fail(Code::kUnavailable, "503 SlowDown");
     }
     co_return ok();
@@ -93,14 +116,14 @@ class SimulatedBackend final : public backend::Backend {
 
   Task<Result<>> leave() {
     co_await world_.sleep(from_ms(disk_.latency_ms / 2));
-    if (world_.chance(world_.faults.error / 2))
-      co_return fail(Code::kUnavailable, "connection lost");
+    if (strikes(world_.faults.error / 2)) co_return fail(Code::kUnavailable, "connection lost");
     co_return ok();
   }
 
   World& world_;
   Process& process_;
   Disk& disk_;
+  std::shared_ptr<const backend::Anchor> anchor_;
   bool closed_ = false;
 };
 

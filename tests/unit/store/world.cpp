@@ -22,6 +22,16 @@ T or_throw(Result<T> result) {
   if constexpr (!std::is_void_v<T>) return std::move(*result);
 }
 
+void copy_catalog_files(const std::string& from_url, const std::string& to_url) {
+  const std::string from = from_url.substr(from_url.find(':') + 1);
+  const std::string to = to_url.substr(to_url.find(':') + 1);
+  std::filesystem::copy_file(from, to, std::filesystem::copy_options::overwrite_existing);
+  std::filesystem::remove(to + "-shm");
+  std::filesystem::remove(to + "-wal");
+  if (std::filesystem::exists(from + "-wal"))
+    std::filesystem::copy_file(from + "-wal", to + "-wal");
+}
+
 }  // namespace
 
 std::vector<std::string> Disk::names(std::string_view folder) const {
@@ -34,13 +44,9 @@ std::vector<std::string> Disk::names(std::string_view folder) const {
 
 World::World(std::uint64_t seed, int zones, int disks_per_zone)
     : random_(seed), folder_(make_world_folder()) {
-  log::configure(log::Level::kError, log::Format::kText);
+  log::configure(log::Level::kOff, log::Format::kText);
   lose_catalog();
-  for (int zone = 0; zone < zones; ++zone) {
-    const std::string zone_name = "z" + std::to_string(zone);
-    for (int i = 0; i < disks_per_zone; ++i)
-      disks.push_back({zone_name + "-" + std::to_string(i), zone_name});
-  }
+  for (int zone = 0; zone < zones; ++zone) add_zone("z" + std::to_string(zone), disks_per_zone);
   options.coding = {.data = 4, .parity = 2, .chunk_size = 64 * kKiB, .small_object = kKiB};
   options.cache.size = 0;
   options.maintenance = {.repair_interval = 0s, .gc_interval = 0s, .scrub_interval = 0s};
@@ -70,6 +76,12 @@ void World::pass(Duration time) {
   run_until([&] { return passed; });
 }
 
+void World::skip(Duration time) {
+  now_ += time;
+  for (auto& [due, event] : std::exchange(events_, {}))
+    events_.emplace(due + time, std::move(event));
+}
+
 void World::at(Duration delay, std::function<void()> event) {
   events_.emplace(now_ + std::max(delay, Duration::zero()), std::move(event));
 }
@@ -88,10 +100,9 @@ Process& World::frontend() {
   return process;
 }
 
-Process& World::tool() {
-  Process& process = open();
-  or_throw(run(prepare_for_jobs(process.maintenance())));
-  return process;
+void World::kill_all() {
+  for (const auto& process : processes_) process->crash();
+  stop_all();
 }
 
 void World::stop_all() {
@@ -103,10 +114,18 @@ void World::stop_all() {
   processes_.clear();
 }
 
-std::string World::back_up_catalog() {
-  const std::string backup = (folder_ / std::to_string(++catalogs_)).string();
-  std::filesystem::copy_file(catalog_url.substr(catalog_url.find(':') + 1), backup);
-  return "sqlite:" + backup;
+std::string World::copy_catalog(const std::string& url) {
+  const std::string copy = "sqlite:" + (folder_ / std::to_string(++catalogs_)).string();
+  copy_catalog_files(url, copy);
+  return copy;
+}
+
+void World::restore_catalog(const std::string& backup) const {
+  copy_catalog_files(backup, catalog_url);
+}
+
+void World::add_zone(const std::string& zone, int count) {
+  for (int i = 0; i < count; ++i) disks.push_back({zone + "-" + std::to_string(i), zone});
 }
 
 void World::wipe(std::string_view zone) {
@@ -127,11 +146,13 @@ std::size_t World::count_files(std::string_view folder) const {
   return count;
 }
 
-Process::Process(World& world) : world_(world) {
+Process::Process(World& world) : clock_error(world.clock_error), world_(world) {
+  for (Disk& disk : world.disks) places.push_back({{disk.name, disk.zone}, &disk});
+  if (world.misconfigure) world.misconfigure(places);
   std::vector<NamedBackend> backends;
-  backends.reserve(world.disks.size());
-  for (Disk& disk : world.disks)
-    backends.push_back({{disk.name, disk.zone}, simulated_backend(world, *this, disk)});
+  backends.reserve(places.size());
+  for (const Place& place : places)
+    backends.push_back({place.info, simulated_backend(world, *this, *place.disk)});
   store_ =
       or_throw(Store::open(*this, world.options, or_throw(catalog::open_catalog(world.catalog_url)),
                            std::move(backends)));

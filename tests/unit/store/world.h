@@ -1,5 +1,6 @@
 #pragma once
 
+#include <deque>
 #include <filesystem>
 #include <map>
 #include <random>
@@ -27,17 +28,32 @@ struct Faults {
 
 enum class DiskState { kUp, kFailing, kDenying, kHanging, kFull };
 
+using Files = std::map<std::string, std::string>;
+
 // What a backend stores, which outlives the processes that use it.
 struct Disk {
   std::string name;
   std::string zone;
   double latency_ms = 10;
   DiskState state = DiskState::kUp;
-  std::map<std::string, std::string> files;
-  std::uint64_t chunk_reads = 0;  // Not probes.
-  std::uint64_t bytes_read = 0;
+  bool is_directory = true;  // It holds to its anchor, as a bucket cannot.
+  Files files;
+  bool mounted = true;
+  Files hidden;  // Its own files while it is not mounted, and else those of the mount point.
+  std::uint64_t chunk_reads = 0;
+  std::uint64_t bytes_read = 0;  // By those.
+  Instant last_fault;
 
+  void set_mounted(bool wanted) {
+    if (std::exchange(mounted, wanted) != wanted) files.swap(hidden);
+  }
   [[nodiscard]] std::vector<std::string> names(std::string_view folder) const;
+};
+
+// One backend of a configuration file.
+struct Place {
+  BackendInfo info;
+  Disk* disk = nullptr;
 };
 
 class Process;
@@ -56,21 +72,26 @@ class World {
   }
   void run_until(const std::function<bool()>& done);
   void pass(Duration time);
-  // Moves the date on without running the time between.
-  void skip(Duration time) { epoch_ += time; }
+  // As if the machine were suspended for that long.
+  void skip(Duration time);
 
   // A process on the catalog. It lives as long as the world.
   Process& open();
   Process& frontend();
-  Process& tool();
   // Stops every process.
   void stop_all();
+  void kill_all();
   // Later processes get an empty catalog, or one that `catalog_url` named before.
   void lose_catalog() {
     catalog_url = "sqlite:" + (folder_ / std::to_string(++catalogs_)).string();
   }
-  // A copy of the catalog as it is now, which no process may have open.
-  std::string back_up_catalog();
+  // A copy of a catalog as it is now.
+  std::string copy_catalog(const std::string& url);
+  std::string back_up_catalog() { return copy_catalog(catalog_url); }
+  // Writes a copy over the catalog, which no process may have open.
+  void restore_catalog(const std::string& backup) const;
+  // Running processes do not know them.
+  void add_zone(const std::string& zone, int count);
 
   void wipe(std::string_view zone);
   void set_zone(std::string_view zone, DiskState state);
@@ -89,7 +110,9 @@ class World {
 
   StoreOptions options;
   std::string catalog_url;
-  std::vector<Disk> disks;
+  std::deque<Disk> disks;
+  std::function<void(std::vector<Place>&)> misconfigure;  // For later processes.
+  Duration clock_error{};                                 // Of later processes.
   Faults faults;
   std::uint64_t history_hash = 0;  // Of every backend request and its time.
 
@@ -110,7 +133,7 @@ class Process final : public Runtime {
   explicit Process(World& world);
 
   [[nodiscard]] Instant now() const override { return world_.now(); }
-  [[nodiscard]] WallTime wall_time() const override { return world_.wall_time(); }
+  [[nodiscard]] WallTime wall_time() const override { return world_.wall_time() + clock_error; }
   std::uint64_t random() override { return world_.random(); }
   Timer after(Duration delay, std::function<void()> quick) override;
   void post(Pool pool, std::function<void()> work) override;
@@ -125,6 +148,9 @@ class Process final : public Runtime {
   Maintenance& maintenance() { return store_->maintenance(); }
   Cluster& cluster() { return maintenance().cluster; }
   Task<bool> stop();
+
+  std::vector<Place> places;
+  Duration clock_error{};
 
  private:
   World& world_;

@@ -1,0 +1,126 @@
+#pragma once
+
+#include "unit/store/model.h"
+
+// What the clients and the operator of one seeded run share, and what excuses an error in it.
+namespace farcache::store::sim {
+
+inline constexpr int kStormKeys = 5;
+inline std::string key_numbered(std::uint64_t number) { return "key-" + std::to_string(number); }
+
+// One catalog, and what it has missed.
+struct Lineage {
+  std::string url;
+  std::set<std::string> stale_keys;  // Their last acknowledged change went through another.
+  bool deposed = false;              // Another may own the backends.
+};
+
+struct Actor {
+  Process* process = nullptr;
+  std::size_t catalog = 0;
+  bool misconfigured = false;
+
+  Process* operator->() const { return process; }
+};
+
+class Scene {
+ public:
+  explicit Scene(std::uint64_t seed) : world(seed, 4, 2), catalogs{{world.catalog_url}} {}
+
+  Actor open(std::size_t catalog);
+  // Null if it is killed while it starts, or the catalog is half recovered.
+  Task<Actor> start_frontend(std::size_t catalog, bool mortal);
+  void note_acknowledged(const Actor& actor, const std::string& key);
+  // Call it as a disk's trouble ends, since processes take a moment to notice.
+  void note_trouble(Disk& disk) const { disk.last_fault = std::max(disk.last_fault, world.now()); }
+
+  // The disks that this process has had no fault from, and no reason to doubt, since `since`.
+  [[nodiscard]] std::vector<const Disk*> sound_disks(const Actor& actor, Instant since) const;
+  [[nodiscard]] bool all_sound(const Actor& actor, Instant since) const;
+  [[nodiscard]] bool excuses_change(const Actor& actor, Instant began, bool is_deletion) const;
+  [[nodiscard]] bool excuses_read(const Actor& actor, Instant began,
+                                  const catalog::Object& object) const;
+
+  void note(const std::string& failure);
+  // With FARCACHE_SEED set, it is printed.
+  void tell(const std::string& event) const;
+  Duration up_to(Duration longest) { return Duration(world.below(longest.count())); }
+
+  World world;
+  Model model;
+  std::deque<Lineage> catalogs;
+  std::size_t production = 0;
+  // The one disk whose files may be damaged, as a write with one chunk to spare allows.
+  Disk* victim = nullptr;
+  bool victim_is_damaged = false;
+  Instant last_full;
+  int writers_left = 0;
+  bool slipping = false;  // The clients go on until it ends.
+
+  bool verbose = false;
+  std::vector<std::string> failures;
+  std::map<std::string, std::uint64_t> counts;
+};
+
+// Three writers and two readers on two frontends, which are replaced when they crash.
+class Clients {
+ public:
+  explicit Clients(Scene& scene) : scene_(scene), world_(scene.world) {}
+
+  void add_to(std::vector<Task<bool>>& actors);
+  Task<> write_once(Actor actor, std::string key, std::uint64_t kind);
+  void forget_frontends() { frontends_ = {}; }
+
+  static constexpr std::uint64_t kDeletion = 9;
+
+ private:
+  Task<Actor> any_frontend();
+  Task<bool> keep_writing();
+  Task<bool> keep_reading();
+  std::string random_contents();
+  Duration random_pause() { return world_.chance(0.15) ? scene_.up_to(4s) : 0s; }
+
+  Scene& scene_;
+  World& world_;
+  std::array<Actor, 2> frontends_{};
+  std::array<bool, 2> starting_{};
+};
+
+// Runs jobs, and makes the slips that docs/durability.md says are survived.
+class Operator {
+ public:
+  Operator(Scene& scene, Clients& clients)
+      : scene_(scene), world_(scene.world), clients_(clients) {}
+
+  void choose_code();
+  void add_to(std::vector<Task<bool>>& actors);
+  // With every process stopped.
+  void act_between_rounds();
+  void put_disks_right();
+  void recover_production(bool into_new_catalog, bool carelessly);
+
+ private:
+  Task<Result<Report>> random_job(const Actor& actor, std::string& name);
+  Task<> run_job(std::size_t catalog);
+  Task<bool> keep_running_jobs();
+  Task<bool> keep_damaging();
+  Task<bool> slip();
+  Task<> misconfigure();
+  Task<> take_disks_away();
+  Task<> use_second_catalog();
+  void unmount(std::size_t count);
+  std::size_t copy_of(std::size_t catalog);
+  void restore_backup();
+  void collect_after_hours();
+
+  Scene& scene_;
+  World& world_;
+  Clients& clients_;
+  int least_parity_ = policy::kMaxParityChunks;
+  std::vector<std::size_t> backups_;
+  std::vector<Files> snapshots_;  // Of the victim.
+  int repairs_running_ = 0;
+  bool may_refill_ = true;  // Refilling a mount point costs its disk, so only the victim's may be.
+};
+
+}  // namespace farcache::store::sim

@@ -1,0 +1,332 @@
+#include <fmt/core.h>
+
+#include "unit/store/scene.h"
+
+namespace farcache::store::sim {
+namespace {
+
+std::string outcome_of(const Result<Report>& report) {
+  return report ? report->summary() : report.error().message;
+}
+
+}  // namespace
+
+// Each survives the loss of one of four zones, and fits on six disks.
+void Operator::choose_code() {
+  constexpr std::array<std::pair<int, int>, 7> kCodes{
+      {{2, 1}, {3, 1}, {2, 2}, {3, 2}, {4, 2}, {2, 3}, {3, 3}}};
+  CodingOptions& coding = world_.options.coding;
+  std::tie(coding.data, coding.parity) = kCodes.at(world_.below(kCodes.size()));
+  least_parity_ = std::min(least_parity_, coding.parity);
+  scene_.tell(fmt::format("code {}+{}", coding.data, coding.parity));
+}
+
+void Operator::add_to(std::vector<Task<bool>>& actors) {
+  scene_.slipping = true;
+  for (int runner = 0; runner < 3; ++runner) actors.push_back(keep_running_jobs());
+  actors.push_back(keep_damaging());
+  actors.push_back(slip());
+}
+
+Task<Result<Report>> Operator::random_job(const Actor& actor, std::string& name) {
+  Maintenance& maintenance = actor->maintenance();
+  const JobOptions options{.dry_run = world_.chance(0.05)};
+  const std::uint64_t kind = world_.below(12);
+  const std::string& disk = world_.disks[world_.below(world_.disks.size())].name;
+  const auto named = [&](std::string text, Task<Result<Report>> job) {
+    name = std::move(text);
+    return job;
+  };
+  if (kind == 0) return named("scrub", scrub(maintenance, options, ScrubScope::kResumed));
+  if (kind == 1) return named("rebalance", rebalance(maintenance, options));
+  // Draining an unseen backend gives up what only it has.
+  if (kind <= 3 && !actor->cluster().roster.ledger()->any_unseen())
+    return named("drain " + disk, drain(maintenance, options, disk));
+  if (kind == 4) return named("cancel " + disk, cancel_drain(maintenance, options, disk));
+  if (kind <= 7 && may_refill_) return named("repair", repair(maintenance, options, true));
+  return named("gc", collect_garbage(maintenance, options, 0s));
+}
+
+Task<> Operator::run_job(std::size_t catalog) {
+  const Actor actor = scene_.open(catalog);
+  if (world_.chance(0.25)) actor->crash_after(1 + world_.below(400));
+  const Instant began = world_.now();
+  const bool unseen = actor->cluster().roster.ledger()->any_unseen();
+  std::string name;
+  Task<Result<Report>> job = random_job(actor, name);
+  scene_.tell(fmt::format("{} on catalog {} begins", name, catalog));
+  repairs_running_ += name == "repair" ? 1 : 0;
+  const Result<Report> report = co_await std::move(job);
+  repairs_running_ -= name == "repair" ? 1 : 0;
+  scene_.tell(fmt::format("{} on catalog {}: {}", name, catalog,
+                          actor->crashed() ? "killed" : outcome_of(report)));
+  ++scene_.counts[actor->crashed() ? "jobs killed" : report ? "jobs finished" : "jobs refused"];
+
+  const bool excused = actor->crashed() || actor.misconfigured || unseen ||
+                       scene_.catalogs[catalog].deposed || !scene_.all_sound(actor, began) ||
+                       scene_.last_full >= began ||
+                       outcome_of(report).find("would remain") != std::string::npos ||
+                       outcome_of(report).find("cancelled") != std::string::npos ||
+                       outcome_of(report).find("is down, which would skew") != std::string::npos;
+  if (!excused && (!report || report->count(Count::kStripesLost) > 0))
+    scene_.note(name + ": " + outcome_of(report));
+  co_await actor->stop();
+}
+
+Task<bool> Operator::keep_running_jobs() {
+  for (Duration pause = 4s;; pause += 6s) {
+    co_await world_.sleep(scene_.up_to(pause));
+    if (scene_.writers_left == 0) co_return true;
+    co_await run_job(scene_.production);
+  }
+}
+
+Task<bool> Operator::keep_damaging() {
+  while (scene_.victim != nullptr && scene_.writers_left > 0) {
+    co_await world_.sleep(scene_.up_to(5s));
+    Files& files = scene_.victim->files;
+    if (files.empty()) continue;
+    const auto pick = [&] {
+      return std::next(files.begin(), static_cast<int>(world_.below(files.size())));
+    };
+    const auto file = pick();
+    const std::uint64_t kind = world_.below(12);
+    if (kind >= 8) snapshots_.push_back(files);
+    if (kind >= 6) continue;
+    scene_.victim_is_damaged = true;
+    scene_.tell(fmt::format("damage of kind {} to {}", kind, scene_.victim->name));
+    if (kind == 0 && !file->second.empty()) file->second[world_.below(file->second.size())] ^= 0x10;
+    if (kind == 1) std::swap(file->second, pick()->second);
+    if (kind == 2) files.erase(file);
+    if (kind == 3 && world_.chance(0.3)) files.clear();
+    if (kind >= 4 && !snapshots_.empty()) {
+      files = snapshots_[world_.below(snapshots_.size())];
+      ++scene_.counts["rollbacks"];
+    }
+  }
+  co_return true;
+}
+
+Task<bool> Operator::slip() {
+  co_await world_.sleep(scene_.up_to(4s));
+  put_disks_right();
+  if (world_.chance(0.5)) backups_.push_back(copy_of(scene_.production));
+  const std::uint64_t kind = world_.below(10);
+  if (kind < 2) co_await misconfigure();
+  if (kind >= 2 && kind < 6) co_await take_disks_away();
+  if (kind == 6) co_await use_second_catalog();
+  scene_.slipping = false;
+  co_return true;
+}
+
+Task<> Operator::misconfigure() {
+  const std::uint64_t kind = world_.below(4);
+  const std::size_t one = world_.below(world_.disks.size());
+  const std::size_t other = (one + 1 + world_.below(world_.disks.size() - 1)) % world_.disks.size();
+  // A drained disk is empty, and any name may take it.
+  const auto ledger = scene_.open(scene_.production)->cluster().roster.ledger();
+  if (std::ranges::any_of(ledger->backends,
+                          [](const auto& named) {
+                            return named.second.draining ||
+                                   named.second.stage == BackendEntry::Stage::kNew;
+                          }) ||
+      scene_.victim != nullptr ||
+      std::ranges::any_of(world_.disks, [&](const Disk& disk) { return disk.files.empty(); })) {
+    if (kind != 2) co_return;
+  }
+  world_.misconfigure = [=](std::vector<Place>& places) {
+    if (kind == 2) std::swap(places[one].disk, places[other].disk);
+    if (kind == 3) places[one].info.name += "-renamed";
+    for (std::size_t i = 0, count = places.size(); kind < 2 && i < count; ++i) {
+      if (kind == 0 || i == one)
+        places.push_back({{places[i].info.name + "-again", places[i].info.zone}, places[i].disk});
+    }
+  };
+  scene_.tell(fmt::format("configuration slip of kind {} with disks {} and {}", kind, one, other));
+  ++scene_.counts["aliases, swaps and renames"];
+  for (int jobs = 0; jobs < 2; ++jobs) co_await run_job(scene_.production);
+  world_.misconfigure = nullptr;
+}
+
+void Operator::unmount(std::size_t count) {
+  std::set<std::string> zones;
+  for (std::size_t left = count; left > 0;) {
+    Disk& disk = world_.disks[world_.below(world_.disks.size())];
+    if (!disk.mounted) continue;
+    disk.set_mounted(false);
+    scene_.tell("unmounted " + disk.name);
+    zones.insert(disk.zone);
+    --left;
+  }
+  ++scene_.counts["unmounts"];
+  // With so many, `repair` must refuse, unless some are drained and do not count.
+  may_refill_ = std::cmp_greater(count, least_parity_ + 2) && zones.size() > 2;
+}
+
+Task<> Operator::take_disks_away() {
+  const std::uint64_t kind = world_.below(4);
+  if (kind == 0 && world_.disks.front().is_directory) {
+    may_refill_ = false;
+    while (repairs_running_ > 0) co_await world_.sleep(500ms);
+    unmount(1 + world_.below(6));
+  } else if (kind == 1) {
+    for (Disk& disk : world_.disks) disk.state = DiskState::kFull;
+    scene_.last_full = Instant::max();
+    scene_.tell("all disks are full");
+    ++scene_.counts["full stores"];
+  } else {
+    const std::array states{DiskState::kFailing, DiskState::kDenying, DiskState::kHanging};
+    for (std::uint64_t zones = kind == 2 ? 1 : 1 + world_.below(3), first = world_.below(4);
+         zones > 0; --zones) {
+      world_.set_zone("z" + std::to_string((first + zones) % 4),
+                      states.at(world_.below(states.size())));
+      scene_.tell("zone z" + std::to_string((first + zones) % 4) + " is out");
+    }
+    ++scene_.counts["outages"];
+  }
+  co_await world_.sleep(scene_.up_to(15s));
+  // A repair that saw only some come back would refill the others.
+  may_refill_ = false;
+  while (kind == 0 && repairs_running_ > 0) co_await world_.sleep(500ms);
+  put_disks_right();
+}
+
+void Operator::put_disks_right() {
+  for (Disk& disk : world_.disks) {
+    if (!disk.mounted || (disk.state != DiskState::kUp && disk.state != DiskState::kFull)) {
+      scene_.note_trouble(disk);
+      scene_.tell(disk.name + " is back");
+    }
+    disk.set_mounted(true);
+    disk.state = DiskState::kUp;
+  }
+  scene_.last_full = std::min(scene_.last_full, world_.now());
+  may_refill_ = true;
+}
+
+std::size_t Operator::copy_of(std::size_t catalog) {
+  Lineage copy = scene_.catalogs[catalog];
+  copy.url = world_.copy_catalog(copy.url);
+  copy.deposed = true;
+  scene_.catalogs.push_back(copy);
+  scene_.tell(fmt::format("catalog {} is a copy of {}", scene_.catalogs.size() - 1, catalog));
+  return scene_.catalogs.size() - 1;
+}
+
+// Beside a frontend that works, it must change nothing.
+Task<> Operator::use_second_catalog() {
+  const Actor owner = co_await scene_.start_frontend(scene_.production, false);
+  if (owner.process == nullptr || !owner->cluster().ownership.standing()) co_return;
+  const Instant began = world_.now();
+  const std::uint64_t kind = world_.below(4);
+  std::size_t second = scene_.catalogs.size();
+  bool took_over = false;
+  ++scene_.counts["second catalogs"];
+  if (kind < 2) {
+    second = copy_of(kind == 0 || backups_.empty() ? scene_.production
+                                                   : backups_[world_.below(backups_.size())]);
+  } else {
+    world_.lose_catalog();
+    scene_.catalogs.push_back({world_.catalog_url, {}, true});
+    for (int key = 0; key < kStormKeys; ++key)
+      scene_.catalogs.back().stale_keys.insert(key_numbered(key));
+    const Actor actor = scene_.open(second);
+    const JobOptions options;
+    const RecoverOptions recovery{.drill = kind == 2};
+    const Result<Report> report = co_await recover(actor->maintenance(), options, recovery);
+    scene_.tell(fmt::format("recover into catalog {}, drill {}: {}", second, recovery.drill,
+                            outcome_of(report)));
+    took_over = report && !recovery.drill;
+    if (!report && recovery.drill && scene_.all_sound(actor, began))
+      scene_.note("drill: " + outcome_of(report));
+    co_await actor->stop();
+  }
+  const Actor frontend = co_await scene_.start_frontend(second, false);
+  if (frontend.process != nullptr) {
+    const std::string key = key_numbered(world_.below(kStormKeys));
+    co_await clients_.write_once(frontend, key, Clients::kDeletion);
+    co_await run_job(second);
+    took_over |= frontend->cluster().ownership.standing().has_value();
+    co_await frontend->stop();
+  }
+  if (took_over) scene_.note("a second catalog took over beside a live frontend");
+  co_await owner->stop();
+}
+
+void Operator::restore_backup() {
+  const std::size_t backup = backups_[world_.below(backups_.size())];
+  const std::string place = scene_.catalogs[scene_.production].url;
+  scene_.production = copy_of(backup);
+  if (world_.chance(0.7)) {
+    world_.catalog_url = place;
+    world_.restore_catalog(std::exchange(scene_.catalogs[scene_.production].url, place));
+  }
+  ++scene_.counts["backups restored"];
+}
+
+// So that deletions are forgotten, perhaps with a disk away that has missed one.
+void Operator::collect_after_hours() {
+  world_.skip(2h);
+  if (world_.chance(0.5)) unmount(1);
+  for (int pass = 0; pass < 2; ++pass) {
+    const Actor actor = scene_.open(scene_.production);
+    scene_.tell("gc after hours: " +
+                outcome_of(world_.run(collect_garbage(actor->maintenance(), {}, 0s))));
+    world_.stop_all();
+  }
+  put_disks_right();
+}
+
+void Operator::recover_production(bool into_new_catalog, bool carelessly) {
+  if (into_new_catalog) {
+    world_.lose_catalog();
+    scene_.production = scene_.catalogs.size();
+    scene_.catalogs.push_back({world_.catalog_url});
+  }
+  RecoverOptions options;
+  if (carelessly && world_.chance(0.5)) unmount(1 + world_.below(4));
+  for (int tries = 0;; ++tries) {
+    const Actor actor = scene_.open(scene_.production);
+    if (carelessly && tries < 3 && world_.chance(0.4)) actor->crash_after(1 + world_.below(200));
+    const Instant began = world_.now();
+    const Result<Report> report = world_.run(recover(actor->maintenance(), {}, options));
+    const bool killed = actor->crashed();
+    const bool excused = carelessly && !scene_.all_sound(actor, began);
+    scene_.tell(fmt::format("recover on catalog {}, partial {}: {}", scene_.production,
+                            options.partial, killed ? "killed" : outcome_of(report)));
+    ++scene_.counts[killed   ? "recoveries killed"
+                    : report ? "recoveries finished"
+                             : "recoveries refused"];
+    world_.stop_all();
+    if (killed) continue;
+    if (report) break;
+    if (!excused || tries > 6) return scene_.note("recover: " + outcome_of(report));
+    options.partial = into_new_catalog && !options.partial && world_.chance(0.5);
+    if (!options.partial) put_disks_right();
+  }
+  scene_.catalogs[scene_.production].stale_keys.clear();
+  scene_.catalogs[scene_.production].deposed = false;
+  if (!carelessly || world_.chance(0.5)) return;
+  const Actor actor = scene_.open(scene_.production);
+  scene_.tell("gc after recovery: " +
+              outcome_of(world_.run(collect_garbage(actor->maintenance(), {}, 0s))));
+  world_.stop_all();
+}
+
+void Operator::act_between_rounds() {
+  if (world_.chance(0.3)) choose_code();
+  if (world_.chance(0.3)) {
+    const std::array<Duration, 5> errors{0h, 8h, -8h, 400 * 24h, -400 * 24h};
+    world_.clock_error = errors.at(world_.below(errors.size()));
+    ++scene_.counts["clock steps"];
+  }
+  if (world_.chance(0.3)) backups_.push_back(copy_of(scene_.production));
+  if (world_.chance(0.3)) collect_after_hours();
+  if (scene_.catalogs[scene_.production].deposed ? world_.chance(0.7) : world_.chance(0.25)) {
+    recover_production(world_.chance(0.5), true);
+  } else if (!backups_.empty() && world_.chance(0.4)) {
+    restore_backup();
+  }
+}
+
+}  // namespace farcache::store::sim
