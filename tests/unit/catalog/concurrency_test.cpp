@@ -23,7 +23,7 @@ TEST_P(Contract, ConditionalPutsLoseNoUpdate) {
     }
   });
   EXPECT_EQ(must(find("counter")).etag, "60");
-  EXPECT_EQ(must(catalog->blobs().drop_released(at(9999))), 60);
+  EXPECT_EQ(collect(*catalog, at(9999)), 60);
 }
 
 TEST_P(Contract, ABucketIsNeverRemovedFromUnderAPut) {
@@ -50,9 +50,12 @@ TEST_P(Contract, ReferencesStayExactAmongCopiesDeletionsAndCollection) {
       const std::string key = std::to_string(random() % 3);
       const Object copy = object_of(key, blobs[random() % blobs.size()]);
       const auto choice = random() % 4;
-      if (choice == 0) must(mine->blobs().drop_released(at(9999)));
+      if (choice == 0) collect(*mine, at(9999));
       if (choice == 1) must(mine->objects().remove("b", key, {}, at(0)));
-      if (choice >= 2) must(mine->objects().put(copy, {}, {}, at(0)));
+      if (choice >= 2) {
+        const auto copied = mine->objects().put(copy, {}, {}, at(0));
+        if (!copied.is(Code::kConflict)) must(copied);  // Its blob is condemned.
+      }
       const auto found = mine->objects().find("b", key);
       if (!found.is(Code::kNoSuchKey)) must(found);
     }
@@ -66,6 +69,50 @@ TEST_P(Contract, ReferencesStayExactAmongCopiesDeletionsAndCollection) {
   }
 }
 
+TEST_P(Contract, ABlobIsEitherCondemnedOrTakenUpAgain) {
+  const auto other = open();
+  for (int round = 0; round < 40; ++round) {
+    const Blob blob = new_blob();
+    const Object copy = object_of(std::to_string(round), blob);
+    must(put(copy));
+    must(remove(copy.key));
+    std::optional<Code> refusal;
+    std::uint64_t condemned = 0;
+    in_parallel(2, [&](int i) {
+      if (i == 0) refusal = code_of(put(copy));
+      if (i == 1) condemned = must(other->blobs().condemn_released(at(9999)));
+    });
+    EXPECT_EQ(refusal, condemned == 1 ? std::optional(Code::kConflict) : std::nullopt);
+    EXPECT_EQ(must(catalog->blobs().find(blob.id)).condemned, condemned == 1);
+  }
+}
+
+TEST_P(Contract, ABurialNeverTakesAnObjectThatWasPutMeanwhile) {
+  const auto other = open();
+  for (int round = 0; round < 40; ++round) {
+    const Record lost = must(put(object_of("k")));
+    Record written;
+    in_parallel(2, [&](int i) {
+      if (i == 0) written = must(put(object_of("k")));
+      if (i == 1) must(other->records().bury(lost.subject, lost.sequence, at(0)));
+    });
+    EXPECT_EQ(must(catalog->records().find(lost.subject)), written);
+    EXPECT_EQ(must(catalog->records().scan({}, 10)).size(), 2);
+  }
+}
+
+TEST_P(Contract, TheLatestOfTimesThatAreNotedTogetherStands) {
+  in_parallel(4, [this](int thread) {
+    const auto mine = open();
+    for (int step = 0; step < 25; ++step) {
+      const std::int64_t time = 4 * step + thread;
+      must(mine->cluster().note_time(at(time), at(1000 + time)));
+      EXPECT_GE(must(mine->cluster().time()).time, at(time));
+    }
+  });
+  EXPECT_EQ(must(catalog->cluster().time()).wall, at(1099));
+}
+
 TEST_P(Contract, APartThatRacesWithAnAbortIsNotLeftReferenced) {
   for (int round = 0; round < 20; ++round) {
     begin_upload("u");
@@ -75,7 +122,7 @@ TEST_P(Contract, APartThatRacesWithAnAbortIsNotLeftReferenced) {
       if (!added.is(Code::kNoSuchUpload)) must(added);
     });
   }
-  must(catalog->blobs().drop_released(at(9999)));
+  collect(*catalog, at(9999));
   EXPECT_EQ(must(catalog->blobs().scan({}, 100)).size(), 0);
 }
 
@@ -126,9 +173,7 @@ TEST_P(Contract, TheFeedMissesNoChangeWhateverTheOrderOfCommits) {
 }
 
 TEST_P(Contract, ProcessesThatStartTogetherAgree) {
-  const std::string fresh = GetParam() == "sqlite"
-                                ? "sqlite:" + (folder.path() / "new/fresh.db").string()
-                                : postgres().ask("url", postgres().ask("new_database"));
+  const std::string fresh = url_elsewhere();
   std::array<std::string, 6> ids;
   in_parallel(ids.size(), [&](int i) {
     const auto mine = must(open_catalog(fresh));

@@ -85,6 +85,22 @@ TEST_F(Sqlite, OtherFilesAreRefusedByName) {
   EXPECT_EQ(code_of(open_catalog("sqlite:relative.db")), Code::kInvalid);
 }
 
+TEST_F(Sqlite, ALinkIsTheSamePlaceButACopyIsAnotherEvenAtTheSamePath) {
+  const auto place_of = [](const std::filesystem::path& path) {
+    return must(must(open_catalog("sqlite:" + path.string()))->cluster().place());
+  };
+  catalog.reset();
+  const Id place = place_of(file);
+  std::filesystem::create_symlink(file, folder.path() / "link.db");
+  EXPECT_EQ(place_of(folder.path() / "link.db"), place);
+
+  const std::filesystem::path backup = folder.path() / "backup.db";
+  std::filesystem::copy_file(file, backup);
+  EXPECT_NE(place_of(backup), place);
+  std::filesystem::rename(backup, file);
+  EXPECT_NE(place_of(file), place);
+}
+
 TEST_F(Sqlite, MovesWholeToPostgresAndThenRefusesToOpen) {
   std::vector<Record> many;
   for (int i = 0; i < 1100; ++i) {
@@ -102,12 +118,17 @@ TEST_F(Sqlite, MovesWholeToPostgresAndThenRefusesToOpen) {
   must(catalog->cluster().register_backends({"y", "x"}));
   must(catalog->cluster().set("id", "1"));
   must(catalog->blobs().raise_fence(at(50)));
+  must(catalog->blobs().condemn_released(at(9999)));
+  must(catalog->cluster().note_time(at(6000), at(7000)));
+  const Id place = must(catalog->cluster().place());
   const auto contents = [this] {
+    const Cluster::Time time = must(catalog->cluster().time());
     return std::tuple(must(catalog->records().scan({}, 2000)), must(catalog->records().outbox(9)),
                       must(find("k")), must(catalog->uploads().parts("u", 0, 9)),
                       must(catalog->repairs().list({}, 9)), must(catalog->cluster().values("")),
                       must(catalog->cluster().register_backends({})),
-                      must(catalog->cluster().ever_used()));
+                      must(catalog->cluster().ever_used()), time.time, time.wall,
+                      time.latest_stamp);
   };
   const auto before = contents();
 
@@ -122,7 +143,9 @@ TEST_F(Sqlite, MovesWholeToPostgresAndThenRefusesToOpen) {
 
   catalog = must(open_catalog(options.to));
   EXPECT_TRUE(contents() == before);
-  EXPECT_EQ(must(catalog->blobs().drop_released(at(9999))), 1);
+  EXPECT_EQ(std::ranges::count(must(catalog->blobs().scan({}, 2000)), true, &StoredBlob::condemned),
+            1);
+  EXPECT_NE(must(catalog->cluster().place()), place);
   EXPECT_EQ(code_of(put(object_of("old", new_blob(49)))), Code::kConflict);
   EXPECT_GT(must(put(object_of("0"), {}, 0)).sequence, 5001);
 }
@@ -136,6 +159,7 @@ TEST_F(Postgres, TakesNoMovedCatalogOverItsOwn) {
 }
 
 TEST_F(Postgres, ARestartIsInvisibleButForLocksAndTheFeed) {
+  const Id place = must(catalog->cluster().place());
   for (const char* ending : {"stop", "crash"}) {
     must(put(object_of(ending)));
     const ChangeFeed::Position before = must(catalog->feed().poll(std::nullopt)).next;
@@ -146,6 +170,7 @@ TEST_F(Postgres, ARestartIsInvisibleButForLocksAndTheFeed) {
     EXPECT_TRUE(must(catalog->feed().poll(before)).reset);
     must(remove(ending));
     EXPECT_FALSE(lock->held());
+    EXPECT_EQ(must(catalog->cluster().place()), place);
   }
   postgres().ask("stop");
   EXPECT_EQ(code_of(find("k")), Code::kUnavailable);
@@ -172,7 +197,7 @@ TEST_F(Postgres, AWriterThatHangsTimesOthersOutAndHoldsUpNoRead) {
   url += "?query_timeout=1&application_name=x&pool_size=1";
   catalog = open();
   must(hung->write([&](sql::Session& session) {
-    session.queue("SELECT 1 FROM clocks FOR UPDATE");
+    session.queue("SELECT 1 FROM slots FOR UPDATE");
     must(session.flush());
     EXPECT_EQ(code_of(put(object_of("k"))), Code::kUnavailable);
     EXPECT_EQ(code_of(find("k")), Code::kNoSuchKey);
@@ -187,12 +212,7 @@ TEST_F(Postgres, TheLargestUploadFitsInOnePipeline) {
   must(put(object_of("k", parts)));
   EXPECT_TRUE(must(find("k")).parts == parts);
   must(remove("k"));
-  EXPECT_EQ(must(catalog->blobs().drop_released(at(9999))), 10'000);
-}
-
-TEST_F(Postgres, ANewerSchemaIsRefusedByName) {
-  postgres().ask("sql", database, "UPDATE farcache.schema_version SET version = 7");
-  EXPECT_EQ(code_of(open_catalog(url)), Code::kUnsupported);
+  EXPECT_EQ(collect(*catalog, at(9999)), 10'000);
 }
 
 TEST_F(Postgres, NoErrorRepeatsAPassword) {

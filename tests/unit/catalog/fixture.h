@@ -46,6 +46,28 @@ inline Object object_of(const std::string& key, const Blob& blob = new_blob()) {
   return object_of(key, std::vector{part_of(blob)});
 }
 
+// The record of a key of "b", as a backend would give it to recovery.
+inline Record version_of(const std::string& key, Sequence sequence, const Blob& blob = new_blob()) {
+  Object object = object_of(key, blob);
+  object.sequence = sequence;
+  return record_of(object);
+}
+
+inline Record deletion_of(const std::string& key, Sequence sequence) {
+  return {subject_of("b", key), sequence, true};
+}
+
+// What gc does with the blobs that were released before `time`. Returns how many it condemned.
+inline std::uint64_t collect(Catalog& catalog, WallTime time) {
+  const std::uint64_t condemned = must(catalog.blobs().condemn_released(time));
+  std::vector<Id> ids;
+  for (const StoredBlob& stored : must(catalog.blobs().scan({}, 100'000))) {
+    if (stored.condemned) ids.push_back(stored.blob.id);
+  }
+  must(catalog.blobs().forget(ids));
+  return condemned;
+}
+
 inline void in_parallel(int threads, const std::function<void(int)>& work) {
   std::vector<std::jthread> running;
   running.reserve(threads);
@@ -76,6 +98,12 @@ class CatalogTest : public testing::Test {
 
   [[nodiscard]] std::unique_ptr<Catalog> open() const { return must(open_catalog(url)); }
 
+  // Another, empty catalog of the same kind.
+  [[nodiscard]] std::string url_elsewhere() const {
+    return database.empty() ? "sqlite:" + (folder.path() / "new/fresh.db").string()
+                            : postgres().ask("url", postgres().ask("new_database"));
+  }
+
   Result<Record> put(const Object& object, const Condition& condition = {},
                      std::int64_t now = 1000) {
     return catalog->objects().put(object, condition, {}, at(now));
@@ -88,7 +116,7 @@ class CatalogTest : public testing::Test {
     return must(catalog->blobs().find(blob.id)).released;
   }
   void begin_upload(const std::string& id, const std::string& key = "k") {
-    must(catalog->uploads().create({id, "b", key, at(50)}));
+    must(catalog->uploads().create({id, "b", key, at(50)}, at(50)));
   }
 
   ScratchFolder folder;

@@ -18,12 +18,68 @@ TEST_P(Contract, ABlobIsReleasedWithItsLastReferenceAndCanBeTakenUpAgain) {
 
   must(catalog->blobs().raise_fence(at(9999)));
   must(put(object_of("again", blob)));
-  EXPECT_EQ(must(catalog->blobs().drop_released(at(9999))), 0);
+  EXPECT_EQ(collect(*catalog, at(9999)), 0);
   const Sequence last = must(remove("again"))->sequence;
-  EXPECT_EQ(must(catalog->blobs().drop_released(at(last))), 0);
-  EXPECT_EQ(must(catalog->blobs().drop_released(at(last + 1))), 1);
+  EXPECT_EQ(collect(*catalog, at(last)), 0);
+  EXPECT_EQ(collect(*catalog, at(last + 1)), 1);
   EXPECT_EQ(code_of(catalog->blobs().find(blob.id)), Code::kNotFound);
   EXPECT_EQ(code_of(catalog->blobs().relocate({blob.id, 0}, {1, 2, 3})), Code::kNotFound);
+}
+
+TEST_P(Contract, ACondemnedBlobStaysKnownAndTakesNoNewReference) {
+  const Blob blob = new_blob();
+  must(put(object_of("k", blob)));
+  const WallTime deleted = at(must(remove("k"))->sequence);
+  EXPECT_FALSE(must(catalog->blobs().find(blob.id)).condemned);
+  EXPECT_EQ(must(catalog->blobs().condemn_released(at(9999))), 1);
+  EXPECT_EQ(must(catalog->blobs().condemn_released(at(9999))), 0);
+
+  begin_upload("u");
+  EXPECT_EQ(code_of(put(object_of("copy", blob))), Code::kConflict);
+  EXPECT_EQ(code_of(catalog->uploads().put_part("u", part_of(blob), {}, at(0))), Code::kConflict);
+  const StoredBlob stored = must(catalog->blobs().find(blob.id));
+  EXPECT_EQ(std::tie(stored.blob, stored.released, stored.condemned),
+            std::tuple(blob, deleted, true));
+}
+
+TEST_P(Contract, OnlyCondemnedBlobsThatAreNamedAreForgotten) {
+  const Blob named = new_blob();
+  const Blob unnamed = new_blob();
+  const Blob just_released = new_blob();
+  const Blob live = new_blob();
+  std::int64_t now = 0;
+  for (const Blob& blob : {named, unnamed, just_released, live}) {
+    must(put(object_of("k", blob), {}, now += 1000));
+  }
+  EXPECT_EQ(must(catalog->blobs().condemn_released(at(now))), 2);
+  must(catalog->blobs().forget({named.id, just_released.id, live.id, new_blob().id}));
+  const auto is = [](const Blob& blob) { return testing::Field(&StoredBlob::blob, blob); };
+  EXPECT_THAT(must(catalog->blobs().scan({}, 10)),
+              ElementsAre(is(unnamed), is(just_released), is(live)));
+}
+
+TEST_P(Contract, MoreBlobsAreCondemnedThanOneTransactionTakes) {
+  std::vector<Part> parts;
+  for (int number = 1; number <= 2001; ++number) parts.push_back(part_of(new_blob(), number));
+  must(put(object_of("k", parts)));
+  must(remove("k"));
+  EXPECT_EQ(collect(*catalog, at(9999)), 2001);
+  EXPECT_THAT(must(catalog->blobs().scan({}, 10)), IsEmpty());
+}
+
+TEST_P(Contract, RecoveryTakesUpACondemnedBlobWithItsLocationsAndAnExactCount) {
+  const Blob blob = new_blob();
+  must(put(object_of("k", blob)));
+  must(remove("k"));
+  must(catalog->blobs().condemn_released(at(9999)));
+  must(catalog->records().restore({version_of("k", 5000, blob), version_of("copy", 5000, blob)}));
+  must(catalog->blobs().forget({blob.id}));
+  EXPECT_EQ(must(find("k")).parts[0].blob, blob);
+
+  must(remove("k"));
+  EXPECT_EQ(released(blob), std::nullopt);
+  must(remove("copy"));
+  EXPECT_EQ(must(catalog->blobs().condemn_released(at(9999))), 1);
 }
 
 TEST_P(Contract, BlobsAreScannedInOrderAndRelocatedByWholeStripes) {
@@ -65,56 +121,9 @@ TEST_P(Contract, RepairsMergeAndComeMostEndangeredFirst) {
   must(repairs.remove({two.id, 1}));
   must(remove("1"));
   EXPECT_THAT(must(repairs.list(std::nullopt, 10)), ElementsAre(all[1]));
-  must(catalog->blobs().drop_released(at(9999)));
+  collect(*catalog, at(9999));
   must(put(object_of("1", one)));
   EXPECT_EQ(must(repairs.totals()).stripes, 1);
-}
-
-TEST_P(Contract, ScannedRecordsRestoreAnotherCatalog) {
-  const Blob shared = new_blob();
-  for (int i = 0; i < 9; ++i) must(put(object_of(std::to_string(i), shared)));
-  std::vector<Record> records;
-  for (int pages = 0; pages < 4; ++pages) {
-    const Id after = records.empty() ? Id{} : records.back().subject;
-    for (const Record& record : must(catalog->records().scan(after, 3))) records.push_back(record);
-  }
-  ASSERT_EQ(records.size(), 10);
-  EXPECT_TRUE(std::ranges::is_sorted(records, {}, &Record::subject));
-
-  const auto other = must(open_catalog("sqlite:" + (folder.path() / "other.db").string()));
-  EXPECT_FALSE(must(other->cluster().ever_used()));
-  must(other->blobs().raise_fence(at(9999)));
-  must(other->records().restore(records));
-  EXPECT_EQ(must(other->records().scan({}, 100)), records);
-  EXPECT_TRUE(must(other->cluster().ever_used()));
-  EXPECT_THAT(must(other->records().outbox(10)), IsEmpty());
-  must(other->objects().remove("b", "0", {}, at(0)));
-  EXPECT_EQ(must(other->blobs().find(shared.id)).released, std::nullopt);
-}
-
-TEST_P(Contract, RestoringKeepsWhatIsNewer) {
-  Records& records = catalog->records();
-  const auto version = [](Sequence sequence) {
-    Object object = object_of("k");
-    object.sequence = sequence;
-    return record_of(object);
-  };
-  must(put(object_of("k"), {}, 1000));
-  must(records.delivered(must(records.outbox(10))));
-  must(records.restore({version(999), version(1000)}));
-  EXPECT_EQ(must(find("k")).parts[0].blob.locations.front(), 1);
-  must(records.restore({version(3000), version(2000)}));
-  EXPECT_EQ(must(find("k")).sequence, 3000);
-  EXPECT_THAT(must(find("k")).parts[0].blob.locations, testing::Each(kNowhere));
-
-  must(
-      records.restore({{subject_of("b", "k"), 4000, true}, {subject_of("b", "gone"), 5000, true}}));
-  EXPECT_EQ(code_of(find("k")), Code::kNoSuchKey);
-  EXPECT_GT(must(put(object_of("gone"), {}, 0)).sequence, 5000);
-  EXPECT_EQ(code_of(records.restore({version(8000), {{}, 1, false, "\1o"}})), Code::kCorrupt);
-  EXPECT_EQ(code_of(find("k")), Code::kNoSuchKey);
-  must(records.restore({{subject_of("b", ""), 9000, true}}));
-  EXPECT_EQ(code_of(find("k")), Code::kNoSuchBucket);
 }
 
 TEST_P(Contract, TheFeedNamesChangedKeysOrSaysThatItCannot) {
@@ -134,38 +143,6 @@ TEST_P(Contract, TheFeedNamesChangedKeysOrSaysThatItCannot) {
   const auto quiet = must(feed.poll(changed.next));
   EXPECT_FALSE(quiet.reset);
   EXPECT_THAT(quiet.keys, IsEmpty());
-}
-
-TEST_P(Contract, BackendsKeepTheirNumbersAndValuesTheirBytes) {
-  Cluster& cluster = catalog->cluster();
-  must(cluster.register_backends({"y", "x"}));
-  EXPECT_EQ(must(open()->cluster().register_backends({"z", "x", "z"})),
-            (std::map<std::string, BackendId>{{"y", 1}, {"x", 2}, {"z", 3}}));
-  for (const char* name : {"a", "a/1", "a/\xff", "a0"}) must(cluster.set(name, "old"));
-  must(cluster.set("a/1", ""));
-  EXPECT_EQ(must(cluster.values("a/")), (TextMap{{"a/1", ""}, {"a/\xff", "old"}}));
-  EXPECT_EQ(must(cluster.set_once("a", "new")), "old");
-  must(cluster.set("a", std::nullopt));
-  EXPECT_EQ(must(cluster.set_once("a", "new")), "new");
-}
-
-TEST_P(Contract, ALockHasOneHolderUntilItIsDroppedOrItsCatalogCloses) {
-  const auto other = open();
-  auto lock = must(catalog->cluster().try_lock("gc"));
-  EXPECT_TRUE(lock->held());
-  EXPECT_FALSE(must(catalog->cluster().try_lock("gc")));
-  EXPECT_FALSE(must(other->cluster().try_lock("gc")));
-  EXPECT_TRUE(must(other->cluster().try_lock("scrub")));
-  EXPECT_EQ(code_of(other->cluster().try_lock("../x")), Code::kInvalid);
-  lock.reset();
-  lock = must(catalog->cluster().try_lock("gc"));
-
-  catalog->close();
-  EXPECT_FALSE(lock->held());
-  EXPECT_TRUE(must(other->cluster().try_lock("gc")));
-  EXPECT_EQ(code_of(put(object_of("k"))), Code::kUnavailable);
-  EXPECT_EQ(code_of(find("k")), Code::kUnavailable);
-  EXPECT_EQ(code_of(other->objects().find("b", "k")), Code::kNoSuchKey);
 }
 
 }  // namespace farcache::catalog

@@ -135,7 +135,47 @@ TEST_P(Contract, IdleUploadsAreFoundAndAborted) {
   must(uploads.abort("busy", at(95)));
   EXPECT_EQ(released(blob), at(95));
   EXPECT_EQ(code_of(uploads.abort("busy", at(96))), Code::kNoSuchUpload);
-  EXPECT_EQ(code_of(uploads.create({"u", "none", "k"})), Code::kNoSuchBucket);
+  EXPECT_EQ(code_of(uploads.create({"u", "none", "k"}, at(0))), Code::kNoSuchBucket);
+}
+
+TEST_P(Contract, AnUploadIsIdleByTheDeploymentsTimeNotByTheDateThatClientsSee) {
+  must(catalog->uploads().create({"u", "b", "k", at(5)}, at(700)));
+  EXPECT_EQ(must(catalog->uploads().find("b", "k", "u")).initiated, at(5));
+  EXPECT_THAT(must(catalog->uploads().idle_since(at(700), 10)), IsEmpty());
+  EXPECT_THAT(must(catalog->uploads().idle_since(at(701), 10)), ElementsAre("u"));
+}
+
+TEST_P(Contract, AScanGivesEachObjectOnceWithAllItsBlobsWhereverAPageEnds) {
+  using Layouts = std::vector<std::tuple<Id, std::uint64_t, std::vector<Blob>>>;
+  Layouts expected;
+  for (int blobs = 0; blobs < 5; ++blobs) {
+    std::vector<Blob> made(blobs);
+    std::vector<Part> parts{part_of(Blob{})};
+    for (Blob& blob : made) {
+      blob = new_blob();
+      parts.push_back(part_of(blob, static_cast<int>(parts.size()) + 1));
+    }
+    const Object object = object_of(std::to_string(blobs), parts);
+    expected.emplace_back(must(put(object)).subject, object.size, made);
+    if (made.empty()) continue;
+    must(catalog->blobs().relocate({made[0].id, 0}, {7, 8, 9}));
+    std::get<2>(expected.back())[0].locations = {7, 8, 9, 300, kNowhere, 1};
+  }
+  must(put(object_of("deleted")));
+  must(remove("deleted"));
+  std::ranges::sort(expected, {}, [](const auto& layout) { return std::get<Id>(layout); });
+
+  Layouts scanned;
+  for (const std::size_t size : {2, 2, 1, 0}) {
+    auto page =
+        must(catalog->objects().scan(scanned.empty() ? Id{} : std::get<Id>(scanned.back()), 2));
+    EXPECT_EQ(page.size(), size);
+    for (ObjectLayout& layout : page) {
+      std::ranges::sort(layout.blobs, {}, &Blob::id);
+      scanned.emplace_back(layout.subject, layout.size, layout.blobs);
+    }
+  }
+  EXPECT_EQ(scanned, expected);
 }
 
 namespace {
