@@ -3,15 +3,15 @@
 #include <gmock/gmock.h>
 
 #include "admin/access_log.h"
+#include "admin/history.h"
 #include "admin/request_log.h"
-#include "admin/verdict.h"
+#include "admin/request_stats.h"
 
 namespace farcache::admin {
 namespace {
 
 using namespace std::chrono_literals;
 using testing::ElementsAre;
-using testing::HasSubstr;
 
 constexpr WallTime kNoon = WallTime(1'700'049'600s);
 
@@ -82,21 +82,6 @@ TEST(History, KeepsItsSpanInBoundedSteps) {
 
   history.add(kNoon, {.stripes = 20'001});
   EXPECT_EQ(history.whole().stripes, 0U);
-}
-
-TEST(Verdict, RisesWithTheWorstProblem) {
-  Snapshot snapshot{.profile = {.write_quorum = 2}};
-  snapshot.store.backends = {{.name = "a"}, {.name = "b"}, {.name = "c"}};
-  snapshot.store.backends.push_back({.health = store::Health::kDown, .draining = true});
-  EXPECT_EQ(judge(snapshot).level, Verdict::Level::kOk);
-
-  snapshot.store.backends[0].health = store::Health::kDown;
-  EXPECT_EQ(judge(snapshot).level, Verdict::Level::kDegraded);
-  EXPECT_THAT(judge(snapshot).problems, ElementsAre("Backends down: a."));
-
-  snapshot.store.backends[1].health = store::Health::kDown;
-  EXPECT_EQ(judge(snapshot).level, Verdict::Level::kFailing);
-  EXPECT_THAT(judge(snapshot).problems, ElementsAre(HasSubstr("refused"), HasSubstr("a, b")));
 }
 
 }  // namespace
