@@ -1,0 +1,54 @@
+// A label or ledger is accepted only with its checksum, and is encoded again to one that means the
+// same.
+#include "store/format/ledger.h"
+
+#include <fmt/core.h>
+
+#include "coding/wire.h"
+#include "fuzz.h"
+
+namespace {
+
+// The input replaces a stretch of a valid file's JSON, so that the fuzzer starts from one: two
+// bytes say where, one how much, and the rest is the new text.
+std::string spliced(std::string line, std::string_view input) {
+  if (input.size() < 3) return line;
+  const auto byte = [input](std::size_t i) -> std::size_t {
+    return static_cast<unsigned char>(input[i]);
+  };
+  return line.replace((byte(0) << 8 | byte(1)) % line.size(), byte(2), input.substr(3));
+}
+
+template <typename Value>
+void damage_sealed_file(const Value& value, std::string (*encode)(const Value&),
+                        farcache::Result<Value> (*decode)(std::string_view),
+                        std::string_view input) {
+  const std::string good = encode(value);
+  const std::string good_line = good.substr(0, good.find('\n'));
+  const std::string damaged = spliced(good, input);
+  require(decode(damaged).has_value() == (damaged == good));
+
+  for (const std::string& line : {spliced(good_line, input), std::string(input)}) {
+    const auto decoded =
+        decode(fmt::format("{}\n{:016x}\n", line, farcache::coding::checksum(line)));
+    if (decoded) {
+      const std::string again = encode(*decoded);
+      require(encode(decode(again).value()) == again);
+      require(line != good_line || again == good);
+    } else {
+      require(line != good_line);
+      require(decoded.is(farcache::Code::kCorrupt) || decoded.is(farcache::Code::kUnsupported));
+    }
+  }
+}
+
+}  // namespace
+
+void fuzz_one(std::string_view input) {
+  namespace store = farcache::store;
+  damage_sealed_file(store::Label{.backend = "a"}, store::encode_label, store::decode_label, input);
+
+  store::Ledger ledger{.revision = 7, .sessions = {"s"}, .least_parity = 1};
+  ledger.backends["a"] = {.zone = "z", .mark = 3, .unanswered = {1, 2}};
+  damage_sealed_file(ledger, store::encode_ledger, store::decode_ledger, input);
+}
