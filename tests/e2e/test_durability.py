@@ -1,7 +1,6 @@
 """Killed processes, lost zones and lost catalogs, with the commands that deal with them."""
 
 import itertools
-import random
 import resource
 import shutil
 import threading
@@ -12,41 +11,19 @@ import pytest
 from harness.fake_s3 import FakeS3, error_reply
 from harness.gateway import directory_backends
 from harness.process import wait_until
+from harness.store import (
+    BUCKET,
+    CLIENT_ERRORS,
+    NO_BACKGROUND,
+    assert_holds,
+    chunk_files,
+    contents,
+    lose_catalog,
+    read,
+    wipe,
+)
 
 MIB = 1 << 20
-BUCKET = "durable"
-NO_BACKGROUND = {"repair_interval": "0s", "gc_interval": "0s", "scrub_interval": "0s"}
-CLIENT_ERRORS = (botocore.exceptions.BotoCoreError, botocore.exceptions.ClientError)
-
-
-def contents(seed, size):
-    return random.Random(seed).randbytes(size)
-
-
-def read(s3, key):
-    return s3.get_object(Bucket=BUCKET, Key=key)["Body"].read()
-
-
-def assert_holds(gateway, objects):
-    s3 = gateway.client()
-    listed = s3.list_objects_v2(Bucket=BUCKET).get("Contents", [])
-    assert [entry["Key"] for entry in listed] == sorted(objects)
-    for key, body in objects.items():
-        assert read(s3, key) == body, key
-
-
-def chunk_files(gateway, zone=None):
-    return sorted(p for root in gateway.directories(zone) for p in root.glob("*/*/chunks/*/*"))
-
-
-def wipe(gateway, zone):
-    for root in gateway.directories(zone):
-        shutil.rmtree(root)
-
-
-def lose_catalog(gateway):
-    for path in gateway.folder.glob("catalog.db*"):
-        path.unlink()
 
 
 @pytest.fixture

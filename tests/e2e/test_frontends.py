@@ -1,7 +1,6 @@
 """Several frontends on one PostgreSQL catalog, and the move to it from SQLite."""
 
 import collections
-import contextlib
 import random
 
 import pytest
@@ -10,7 +9,7 @@ from botocore.exceptions import ClientError
 from harness.fake_s3 import FakeS3
 from harness.linearizability import first_violation
 from harness.memcached import Memcached
-from harness.postgres import PASSWORD, Postgres
+from harness.postgres import PASSWORD
 from harness.process import ACCESS_KEY, SECRET_KEY, wait_until
 from harness.proxy import Proxy
 from harness.workload import Workload
@@ -18,18 +17,6 @@ from harness.workload import Workload
 # Round trips in ms from each site: to the catalog, then to the three backends.
 SITES = {"west": (1, 1, 6, 12), "middle": (6, 6, 1, 6), "east": (12, 12, 6, 1)}
 STALENESS_S = 0.5
-
-
-@pytest.fixture(scope="module")
-def postgres():
-    with Postgres() as server:
-        yield server
-
-
-@pytest.fixture
-def servers():
-    with contextlib.ExitStack() as stack:
-        yield stack.enter_context
 
 
 Site = collections.namedtuple("Site", "frontend catalog_link memcached stores")

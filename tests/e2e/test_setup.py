@@ -11,13 +11,7 @@ from harness.fake_s3 import FakeS3, Reply, error_reply
 from harness.gateway import directory_backends, s3_client
 from harness.listening import is_listening
 from harness.process import BINARY, Daemon, farcache, farcache_json, free_port
-
-
-def findings(gateway, expect):
-    """What is not well, by subject and check."""
-    report = gateway.run_json("doctor", expect=expect)
-    assert report["ok"] == (expect == 0)
-    return {(f["subject"], f["check"]): f for f in report["findings"] if f["level"] != "ok"}
+from harness.store import findings
 
 
 def test_init_writes_a_private_file_that_works(tmp_path):

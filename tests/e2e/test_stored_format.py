@@ -3,46 +3,25 @@
 A folder of tests/fixtures is never changed. A new format version adds one.
 """
 
-import hashlib
-import json
 import shutil
 import sqlite3
 
 import pytest
 
-from harness.process import ROOT
+from harness.released import FIXTURES, describe, install
 
-FIXTURES = sorted((ROOT / "tests" / "fixtures").glob("store-v*"))
-
-
-def describe(s3):
-    """All that a client can see, in the form of a fixture's expected.json."""
-    seen = {}
-    for bucket in (entry["Name"] for entry in s3.list_buckets()["Buckets"]):
-        seen[bucket] = {}
-        for entry in s3.list_objects_v2(Bucket=bucket).get("Contents", []):
-            where = {"Bucket": bucket, "Key": entry["Key"]}
-            reply = s3.get_object(**where, ChecksumMode="ENABLED")
-            fields = ("ETag", "ContentType", "Metadata", "ChecksumSHA256")
-            seen[bucket][entry["Key"]] = {name: reply.get(name) for name in fields} | {
-                "modified": entry["LastModified"].isoformat(),
-                "sha256": hashlib.sha256(reply["Body"].read()).hexdigest(),
-                "tags": s3.get_object_tagging(**where)["TagSet"],
-            }
-    return seen
+STORES = sorted(FIXTURES.glob("store-v*"))
 
 
-@pytest.fixture(params=FIXTURES, ids=lambda path: path.name)
+@pytest.fixture(params=STORES, ids=lambda path: path.name)
 def old(request, make_gateway):
-    # Its unfinished upload must outlive the calendar.
-    gateway = make_gateway(start=False, maintenance={"abandon_uploads_after": "36500d"})
-    shutil.copytree(request.param, gateway.folder, dirs_exist_ok=True)
-    gateway.expected = json.loads((gateway.folder / "expected.json").read_text())
+    gateway = make_gateway(start=False)
+    gateway.expected = install(request.param, gateway)
     return gateway
 
 
 def test_there_is_a_fixture():
-    assert FIXTURES
+    assert STORES
 
 
 def test_it_opens_whole(old):

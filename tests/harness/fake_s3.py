@@ -64,6 +64,9 @@ class FakeS3(LoopbackServer):
         url = f"http://127.0.0.1:{self.port}/bucket"
         return {"name": name, "url": url, "access_key": "fake", "secret_key": "fake", **settings}
 
+    def chunks(self) -> set[str]:
+        return {name for name in list(self.objects) if "/chunks/" in name}
+
     def reset_counts(self) -> None:
         self.requests.clear()
         self.bytes_in = self.bytes_out = 0
@@ -122,6 +125,10 @@ class FakeS3(LoopbackServer):
         if more:
             xml += f"<NextContinuationToken>{escape(page[-1])}</NextContinuationToken>"
         return Reply(body=f"<ListBucketResult>{xml}</ListBucketResult>".encode())
+
+
+def backends_of(fakes: dict[str, FakeS3]) -> list[dict[str, Any]]:
+    return [fake.backend(name) for name, fake in fakes.items()]
 
 
 async def _read_request(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> Request:

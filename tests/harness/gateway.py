@@ -165,6 +165,14 @@ class Gateway(Daemon):
         """Runs a farcache command on this configuration: gateway.run("scrub", expect=1)."""
         return farcache(*arguments, "--config", self.config_path, env=self.env, **options)
 
+    def spawn(self, *arguments: object) -> Daemon:
+        """Like run(), but does not wait. Its log is named after the arguments."""
+        log_path = self.folder / ("_".join(map(str, arguments)) + ".log")
+        command = Daemon([BINARY, *arguments, "--config", self.config_path], log_path)
+        command.env = self.env
+        command.launch()
+        return command
+
     def run_json(self, *arguments: object, **options: Any) -> Any:
         return json.loads(self.run(*arguments, "--json", **options).stdout)
 

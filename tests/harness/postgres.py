@@ -90,6 +90,15 @@ class Postgres:
     def sql(self, database: str, statement: str) -> str:
         return run(program("psql"), "-XAtqc", statement, self.url(database)).stdout.strip()
 
+    def dump(self, database: str) -> str:
+        return run(program("pg_dump"), "--no-owner", self.url(database)).stdout
+
+    def restore(self, dump: str) -> str:
+        """Returns the name of the new database."""
+        database = self.new_database()
+        run(program("psql"), "-Xq", "-v", "ON_ERROR_STOP=1", self.url(database), input=dump)
+        return database
+
     def _end(self, number: int) -> None:
         if self._server.running:
             self._server.send_signal(number)

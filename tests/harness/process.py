@@ -114,6 +114,12 @@ class Daemon:
         self._options = options
         self._process: subprocess.Popen[bytes] | None = None
 
+    def __enter__(self) -> "Daemon":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.kill()
+
     @property
     def running(self) -> bool:
         """Whether it was started and has not been stopped or killed since."""
