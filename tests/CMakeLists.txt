@@ -16,6 +16,19 @@ foreach(folder IN LISTS FARCACHE_FOLDERS)
   endif()
 endforeach()
 
+file(GLOB sources CONFIGURE_DEPENDS simulation/*.cpp)
+add_library(simulation STATIC ${sources})
+target_include_directories(simulation PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
+target_link_libraries(simulation PUBLIC farcache_store)
+target_link_libraries(store_test simulation)
+
+# A program of its own, since it must be optimised to get through many seeds.
+file(GLOB sources CONFIGURE_DEPENDS faults/*.cpp)
+add_executable(fault_test ${sources})
+target_link_libraries(fault_test simulation GTest::gtest_main)
+add_test(NAME faults COMMAND fault_test --gtest_brief=1)
+set_tests_properties(faults PROPERTIES TIMEOUT 900)
+
 # Compiled here so that they keep building and get linted; tests/fuzz/run links and runs the targets.
 file(GLOB sources CONFIGURE_DEPENDS fuzz/*.cpp ${PROJECT_SOURCE_DIR}/examples/*/*.cpp)
 add_library(unlinked_sources OBJECT ${sources})

@@ -214,8 +214,9 @@ class Cluster {
   virtual Result<std::string> set_once(const std::string& name, const std::string& value) = 0;
   // Null if another holds it. Names are [a-z-].
   virtual Result<std::unique_ptr<Lock>> try_lock(const std::string& name) = 0;
-  // Whether a bucket was ever created or restored.
+  // Whether a bucket was ever created or restored, or a recovery has said so.
   virtual Result<bool> ever_used() = 0;
+  virtual Result<> mark_used() = 0;
 
   // The deployment's own time, as it was last noted.
   struct Time {

@@ -88,10 +88,10 @@ Result<> Files::check_anchor(const Descriptor& root, const Anchor* anchor,
   if (anchor == nullptr || name == anchor->name) return ok();
   const Descriptor file(::openat(root.get(), anchor->name.c_str(), O_RDONLY | O_CLOEXEC));
   if (!file && errno != ENOENT) return failure("read", anchor->name);
-  std::string found(anchor->contents.size(), '\0');
-  if (file && ::read(file.get(), found.data(), found.size()) < 0) {
-    return failure("read", anchor->name);
-  }
+  std::string found(anchor->contents.size() + 1, '\0');
+  const ssize_t size = file ? ::read(file.get(), found.data(), found.size()) : 0;
+  if (size < 0) return failure("read", anchor->name);
+  found.resize(size);
   if (found == anchor->contents) return ok();
   return fail(Code::kUnavailable, quote(root_) + " no longer has its label");
 }

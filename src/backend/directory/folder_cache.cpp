@@ -7,36 +7,43 @@ namespace {
 
 // A folder that fits in a page is read at most twice anyway.
 constexpr std::size_t kLeastPathsKept = 1000;
-constexpr std::size_t kMostBookmarks = 8;
-constexpr std::chrono::minutes kBookmarkLife{5};
+constexpr std::size_t kMostFolders = 8;
+constexpr std::size_t kMostPageEnds = 8;
+constexpr std::chrono::minutes kFolderLife{5};
 
 }  // namespace
 
 void FolderCache::keep(const std::string& folder, std::string last, Reading reading) {
   const std::lock_guard lock(mutex_);
-  // Two listings may stand at one name, and the older reading must not serve the younger listing.
-  bookmarks_.remove_if([&](const Bookmark& other) {
-    if (other.folder != folder || other.last != last) return false;
-    if (other.reading.began > reading.began) reading = other.reading;
-    return true;
-  });
-  if (reading.paths->size() < kLeastPathsKept) return;
-  bookmarks_.push_front({folder, std::move(last), std::move(reading), begin().began});
-  if (bookmarks_.size() > kMostBookmarks) bookmarks_.pop_back();
+  if (const auto found = std::ranges::find(folders_, folder, &Folder::name);
+      found != folders_.end()) {
+    folders_.splice(folders_.begin(), folders_, found);
+  } else if (reading.paths->size() < kLeastPathsKept || reading.began < forgotten_) {
+    return forget(reading);
+  } else {
+    folders_.push_front({folder, reading});
+  }
+  Folder& kept = folders_.front();
+  if (reading.began > kept.newest.began) kept.newest = std::move(reading);
+  kept.kept = begin().began;
+  kept.page_ends.push_back(std::move(last));
+  if (kept.page_ends.size() > kMostPageEnds) kept.page_ends.erase(kept.page_ends.begin());
 }
 
 std::optional<FolderCache::Reading> FolderCache::resume(const std::string& folder,
                                                         const std::string& after) {
   const std::lock_guard lock(mutex_);
-  const auto now = begin().began;
-  bookmarks_.remove_if([&](const Bookmark& old) { return now - old.kept > kBookmarkLife; });
-  const auto found = std::ranges::find_if(bookmarks_, [&](const Bookmark& bookmark) {
-    return bookmark.folder == folder && bookmark.last == after;
-  });
-  if (found == bookmarks_.end()) return std::nullopt;
-  Reading reading = std::move(found->reading);
-  bookmarks_.erase(found);
-  return reading;
+  while (folders_.size() > kMostFolders ||
+         (!folders_.empty() && begin().began - folders_.back().kept > kFolderLife)) {
+    forget(folders_.back().newest);
+    folders_.pop_back();
+  }
+  const auto found = std::ranges::find(folders_, folder, &Folder::name);
+  if (found == folders_.end()) return std::nullopt;
+  const auto end = std::ranges::find(found->page_ends, after);
+  if (end == found->page_ends.end()) return std::nullopt;
+  found->page_ends.erase(end);
+  return found->newest;
 }
 
 }  // namespace farcache::backend

@@ -29,15 +29,19 @@ class FolderCache {
   std::optional<Reading> resume(const std::string& folder, const std::string& after);
 
  private:
-  struct Bookmark {
-    std::string folder;
-    std::string last;
-    Reading reading;
+  // Listings share the newest reading, which is new enough for each of them.
+  struct Folder {
+    std::string name;
+    Reading newest;
+    std::vector<std::string> page_ends;
     std::chrono::steady_clock::time_point kept;
   };
+  void forget(const Reading& reading) { forgotten_ = std::max(forgotten_, reading.began); }
 
   std::mutex mutex_;
-  std::list<Bookmark> bookmarks_;  // The newest first.
+  std::list<Folder> folders_;  // The last used first.
+  // No older reading is taken in, since a listing that began after it may stand in that folder.
+  std::chrono::steady_clock::time_point forgotten_;
 };
 
 }  // namespace farcache::backend

@@ -16,7 +16,7 @@ struct Migration {
 
 // Queues the migrations after `version`: for each step the shared one, then the driver's own.
 // The driver supplies the table `changes`, the view `feed_head`, the function `end_of_group` and
-// the rows of `clocks`.
+// the rows of `slots`, which version 1 calls `clocks`.
 Result<> migrate(Session& session, std::int64_t version, std::span<const Migration> own);
 
 }  // namespace farcache::catalog::sql

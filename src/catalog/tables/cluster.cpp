@@ -71,6 +71,13 @@ class SqlCluster final : public Cluster {
     return !rows.empty();
   }
 
+  Result<> mark_used() override {
+    return database_.write([](sql::Session& session) {
+      session.queue("UPDATE state SET used = 1");
+      return ok();
+    });
+  }
+
   Result<Time> time() override {
     FC_ASSIGN(const sql::Rows rows,
               database_.query("SELECT noted, wall, (SELECT max(GREATEST(value, fence)) FROM slots)"

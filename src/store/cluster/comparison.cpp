@@ -8,13 +8,14 @@
 namespace farcache::store {
 namespace {
 
-// Whether a backend whose word counts has a copy.
-bool is_vouched_for(const Cluster& cluster, const SubjectView::Version& version) {
+// With only the copies on backends whose word counts.
+SubjectView::Version vouched_for(const Cluster& cluster, SubjectView::Version version) {
   const auto ledger = cluster.roster.ledger();
-  return std::ranges::any_of(version.copies, [&](BackendId id) {
+  std::erase_if(version.copies, [&](BackendId id) {
     const Member& member = *cluster.fleet.find(id);
-    return !member.down() && !member.retired && !member.entry_in(*ledger).unseen;
+    return member.down() || member.retired || member.entry_in(*ledger).unseen;
   });
+  return version;
 }
 
 Task<Result<>> declare_behind(Cluster& cluster, catalog::Record record) {
@@ -48,21 +49,24 @@ Task<Result<Agreement>> compare_subject(Cluster& cluster, SubjectView view,
   FC_CO_ASSIGN(view.current,
                co_await cluster.ask([&] { return cluster.catalog->records().find(view.id); }));
   if (knows_newest()) co_return Agreement::kKnown;
-  if (!is_vouched_for(cluster, newest) || (!view.current && !listing.check_sees_every_record())) {
+  const SubjectView::Version vouched = vouched_for(cluster, newest);
+  if (vouched.copies.empty() || (!view.current && !listing.check_sees_every_record())) {
     co_return Agreement::kUnclear;
   }
-  const Result<catalog::Record> record = co_await read_any_copy(cluster, newest);
-  if (record.is(Code::kNotFound)) co_return Agreement::kKnown;
+  const Result<catalog::Record> record = co_await read_any_copy(cluster, vouched);
+  if (record.is(Code::kNotFound)) {
+    co_return vouched.copies == newest.copies ? Agreement::kKnown : Agreement::kUnclear;
+  }
   if (record.is(Code::kCorrupt)) co_return Agreement::kUnclear;
   FC_CO_TRY(record);
   // Or its backend may have been rolled back.
   FC_CO_ASSIGN(const Examination examination, co_await examine_all(cluster));
   if (cluster.roster.overtaken()) co_return Agreement::kBehind;
-  SubjectView::Version witnessed = newest;
+  SubjectView::Version witnessed = vouched_for(cluster, vouched);
   std::erase_if(witnessed.copies, [&](BackendId id) {
     return !examination.witnesses.contains(cluster.fleet.name_of(id));
   });
-  if (!is_vouched_for(cluster, witnessed)) co_return Agreement::kUnclear;
+  if (witnessed.copies.empty()) co_return Agreement::kUnclear;
   FC_CO_TRY(co_await declare_behind(cluster, newest.named));
   co_return Agreement::kBehind;
 }

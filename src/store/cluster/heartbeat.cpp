@@ -33,7 +33,7 @@ struct Heartbeat {
   std::map<BackendId, float> latency_ms;
 };
 
-Task<Result<>> write_heartbeat(Cluster& cluster, const Heartbeat& beat) {
+std::string encode_heartbeat(const Heartbeat& beat) {
   catalog::WireWriter out;
   out.time(beat.sent);
   out.number(beat.withdrawn ? 1 : 0);
@@ -46,7 +46,7 @@ Task<Result<>> write_heartbeat(Cluster& cluster, const Heartbeat& beat) {
     out.number(id);
     out.number(from_ms(ms).count());
   }
-  return set_shared_value(cluster, kHeartbeatKey + cluster.frontend->hex(), out.finish());
+  return out.finish();
 }
 
 // One that cannot be read, such as that of an older release, is long dead.
@@ -90,16 +90,10 @@ std::map<BackendId, float> own_latencies(const Cluster& cluster) {
   return latencies;
 }
 
-Task<Result<>> beat_once(Cluster& cluster, bool with_latencies) {
-  FC_CO_TRY(co_await share_time(cluster));
-  FC_CO_ASSIGN(const Ledger ledger, co_await read_ledger(cluster));
-  FC_CO_TRY(co_await examine_changed(cluster));
-  if (with_latencies) FC_CO_TRY(co_await learn_latencies(cluster));
-  if (!cluster.frontend) co_return ok();
-
+Heartbeat present_heartbeat(const Cluster& cluster) {
   const WallTime now = cluster.timeline.now();
   Heartbeat beat{.sent = now,
-                 .revision = ledger.revision,
+                 .revision = cluster.roster.own_ledger()->revision,
                  .needs_since = now,
                  .oldest_upload = cluster.uploads.oldest().value_or(now),
                  .site = cluster.site,
@@ -110,7 +104,26 @@ Task<Result<>> beat_once(Cluster& cluster, bool with_latencies) {
   if (cluster.consistency.consistency == Consistency::kBounded) {
     beat.needs_since -= cluster.consistency.max_staleness + kCommitAllowance;
   }
-  co_return co_await write_heartbeat(cluster, beat);
+  return beat;
+}
+
+// It is made at the last moment, so that one which waited for its turn is not an old one.
+Task<Result<>> write_heartbeat(Cluster& cluster, bool withdrawn) {
+  if (!cluster.frontend) co_return ok();
+  co_return co_await cluster.ask([&] {
+    Heartbeat beat = present_heartbeat(cluster);
+    beat.withdrawn = withdrawn;
+    return cluster.catalog->cluster().set(kHeartbeatKey + cluster.frontend->hex(),
+                                          encode_heartbeat(beat));
+  });
+}
+
+Task<Result<>> beat_once(Cluster& cluster, bool with_latencies) {
+  FC_CO_TRY(co_await share_time(cluster));
+  FC_CO_TRY(co_await read_ledger(cluster));
+  FC_CO_TRY(co_await examine_changed(cluster));
+  if (with_latencies) FC_CO_TRY(co_await learn_latencies(cluster));
+  co_return co_await write_heartbeat(cluster, false);
 }
 
 Task<> keep_beating(Cluster& cluster) {
@@ -153,12 +166,14 @@ Task<Result<>> start_heartbeat(Cluster& cluster, bool frontend) {
 // It stays, since placement still wants the site's latencies. If this fails, the lease runs out.
 Task<> withdraw_heartbeat(Cluster& cluster) {
   if (cluster.beating) std::ignore = co_await share_time(cluster);
-  if (!cluster.frontend) co_return;
-  const Heartbeat last{.sent = cluster.timeline.now(),
-                       .withdrawn = true,
-                       .site = cluster.site,
-                       .latency_ms = own_latencies(cluster)};
-  std::ignore = co_await write_heartbeat(cluster, last);
+  std::ignore = co_await write_heartbeat(cluster, true);
+}
+
+// await_frontends takes the same two steps in the other order, so one of them sees the other's.
+Task<Result<>> fall_into_step(Cluster& cluster) {
+  if (!cluster.frontend) co_return ok();
+  FC_CO_TRY(co_await write_heartbeat(cluster, false));
+  co_return co_await share_time(cluster);
 }
 
 Task<Result<>> learn_latencies(Cluster& cluster) {

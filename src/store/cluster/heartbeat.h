@@ -14,6 +14,9 @@ inline constexpr Duration kHeartbeatLease = std::chrono::seconds(30);
 // first round.
 Task<Result<>> start_heartbeat(Cluster& cluster, bool frontend);
 Task<> withdraw_heartbeat(Cluster& cluster);
+// For a frontend whose time may have jumped, which makes its last heartbeat look dead. Afterwards
+// no gc passes what it begins.
+Task<Result<>> fall_into_step(Cluster& cluster);
 
 // Tells the others this process's time, and takes theirs if that is later.
 Task<Result<>> share_time(Cluster& cluster);

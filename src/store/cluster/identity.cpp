@@ -50,7 +50,7 @@ struct Shown {
   Result<Ledger> owner_file;
 };
 
-Task<Result<Shown>> read_papers(Cluster& cluster, Member& member) {
+Task<Result<Shown>> read_label_and_owner_file(Cluster& cluster, Member& member) {
   Shown shown;
   const std::optional<Label> before = label_judged(member);
   FC_CO_ASSIGN(shown.papers.label, co_await read_label(cluster, member));
@@ -60,6 +60,15 @@ Task<Result<Shown>> read_papers(Cluster& cluster, Member& member) {
   shown.owner_file = co_await read_paper(member, owner_name(cluster.deployment), decode_ledger);
   if (!shown.owner_file.is(Code::kNotFound) && !shown.owner_file.is(Code::kCorrupt)) {
     FC_CO_TRY(shown.owner_file);
+  }
+  co_return shown;
+}
+
+Task<Result<Shown>> read_papers(Cluster& cluster, Member& member) {
+  FC_CO_ASSIGN(Shown shown, co_await read_label_and_owner_file(cluster, member));
+  // It may have been unmounted between the two, which would look like a rollback.
+  if (shown.papers.label && shown.owner_file.is(Code::kNotFound)) {
+    FC_CO_ASSIGN(shown, co_await read_label_and_owner_file(cluster, member));
   }
   if (!shown.papers.label && !member.retired) {
     FC_CO_ASSIGN(shown.papers.contents, co_await sample_contents(cluster, member));

@@ -125,6 +125,7 @@ Task<Result<>> Ownership::enter(Amendment& amendment, const Examination& examina
   }
   amendment.ledger.sessions.insert(session);
   note_layout(cluster_, amendment.ledger);
+  FC_CO_TRY(co_await fall_into_step(cluster_));
   FC_CO_TRY(co_await mark(amendment, examination));
   const std::lock_guard guard(mutex_);
   state_.session = session;

@@ -89,15 +89,23 @@ Verdict verdict_on_unlabelled(const Cluster& cluster, const Papers::Contents& co
   return blank(contents);
 }
 
+Verdict verdict_on_retired(const Cluster& cluster, const Member& member, const Papers& papers,
+                           const BackendEntry& entry) {
+  if (papers.label && papers.label->backend != member.info.name) {
+    // A new backend may have been given its place.
+    const Verdict verdict = misnamed(cluster, papers.label->backend);
+    if (verdict.identity == Identity::kSwapped) return verdict;
+  }
+  const bool own = papers.label == Label{cluster.deployment, member.info.name, entry.instance};
+  return {Identity::kRetired, own ? Trust::kFull : Trust::kNone, "it has been drained",
+          "take it out of the configuration"};
+}
+
 }  // namespace
 
 Verdict verdict_on(const Cluster& cluster, const Member& member, const Papers& papers,
                    const BackendEntry& entry) {
-  if (entry.stage == Stage::kRetired) {
-    const bool own = papers.label == Label{cluster.deployment, member.info.name, entry.instance};
-    return {Identity::kRetired, own ? Trust::kFull : Trust::kNone, "it has been drained",
-            "take it out of the configuration"};
-  }
+  if (entry.stage == Stage::kRetired) return verdict_on_retired(cluster, member, papers, entry);
   return papers.label ? verdict_on_labelled(cluster, member, papers, entry)
                       : verdict_on_unlabelled(cluster, papers.contents, entry.stage);
 }

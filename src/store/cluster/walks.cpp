@@ -10,6 +10,8 @@ namespace farcache::store {
 namespace {
 
 constexpr std::size_t kCatalogPage = 500;
+// It may only have been damaged on its way.
+constexpr int kReadsOfADamagedCopy = 3;
 
 Id id_of(const catalog::StoredBlob& stored) { return stored.blob.id; }
 Id id_of(const catalog::Record& record) { return record.subject; }
@@ -127,6 +129,9 @@ Task<Result<catalog::Record>> read_any_copy(Cluster& cluster, SubjectView::Versi
   std::optional<Error> failure;
   for (const BackendId from : version.copies) {
     Result<catalog::Record> record = co_await read_record(cluster, version.named, from);
+    for (int reads = 1; record.is(Code::kCorrupt) && reads < kReadsOfADamagedCopy; ++reads) {
+      record = co_await read_record(cluster, version.named, from);
+    }
     if (record) co_return record;
     // It is lost only if every copy is known to be.
     if (!failure || !(record.is(Code::kCorrupt) || record.is(Code::kNotFound)))

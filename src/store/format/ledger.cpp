@@ -23,6 +23,12 @@ std::string sealed(Json json) {
   return line + checksum_line(line);
 }
 
+// Every number is whole, and converting one that is out of range would be undefined.
+bool refuse_floats(int /*depth*/, Json::parse_event_t /*event*/, const Json& parsed) {
+  if (parsed.is_number_float()) throw std::out_of_range("not a whole number");
+  return true;
+}
+
 // `read` throws for a field that is missing or of the wrong type.
 template <typename Value>
 Result<Value> unsealed(std::string_view stored, Value (*read)(const Json&)) {
@@ -31,7 +37,7 @@ Result<Value> unsealed(std::string_view stored, Value (*read)(const Json&)) {
     return fail(Code::kCorrupt, "it fails its checksum");
   }
   try {
-    const Json json = Json::parse(line);
+    const Json json = Json::parse(line, refuse_floats);
     if (const int version = json.at("version"); version > kLedgerFormatVersion) {
       return fail(Code::kUnsupported,
                   fmt::format("format version {} is newer than this farcache reads ({})", version,

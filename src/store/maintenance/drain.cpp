@@ -34,7 +34,7 @@ class Draining {
     FC_CO_TRY(co_await find_widest_stripe());
     FC_CO_TRY(check_may_leave(*cluster_.roster.ledger()));
     cluster_.roster.imagine_draining(name_);
-    FC_CO_TRY(co_await move_chunks_off());
+    FC_CO_TRY(co_await move_chunks_off(id_));
     FC_CO_TRY(co_await mend_records(job_));
     co_return ok();
   }
@@ -43,11 +43,13 @@ class Draining {
     FC_CO_TRY(co_await find_widest_stripe());
     FC_CO_TRY(co_await take_out_of_service());
     FC_CO_TRY(co_await await_uploads());
+    // A catalog that was recovered without it has its chunks nowhere.
+    if (entry_in(*cluster_.roster.ledger()).unseen) FC_CO_TRY(co_await move_chunks_off(kNowhere));
     for (int passes = 0; passes < kMostDrainPasses;) {
       const auto draining =
           cluster_.fleet.where([](const Member& member) { return member.draining.load(); });
-      FC_CO_ASSIGN(const bool done, co_await pass());
-      if (done) co_return co_await retire();
+      FC_CO_ASSIGN(const bool retired, co_await pass());
+      if (retired) co_return ok();
       // Another drain that has begun meanwhile takes away places that this one had counted on.
       if (draining !=
           cluster_.fleet.where([](const Member& member) { return member.draining.load(); })) {
@@ -128,13 +130,13 @@ class Draining {
   }
 
   // Returns how many stripes had a chunk there.
-  Task<Result<std::uint64_t>> move_chunks_off() {
+  Task<Result<std::uint64_t>> move_chunks_off(BackendId backend) {
     Mender mender(job_);
     std::uint64_t found = 0;
     const BlobVisitor visit = [&](const BlobView& view) -> Task<Result<>> {
       if (!view.live()) co_return ok();
       for (Stripe stripe{view.blob}; stripe.number < view.blob->stripes(); ++stripe.number) {
-        if (std::ranges::count(stripe.locations(), id_) == 0) continue;
+        if (std::ranges::count(stripe.locations(), backend) == 0) continue;
         ++found;
         FC_CO_TRY(co_await mender.add(stripe, 0, Locations()));
       }
@@ -148,16 +150,26 @@ class Draining {
 
   // Only a pass that finds nothing shows that nothing is left.
   Task<Result<bool>> pass() {
-    FC_CO_ASSIGN(const std::uint64_t found, co_await move_chunks_off());
+    FC_CO_ASSIGN(const std::uint64_t found, co_await move_chunks_off(id_));
     if (found > 0) co_return false;
     FC_CO_ASSIGN(const HeldLock lock, co_await job_.wait_for_lock(kSweepLock));
+    // A second drain of it may have removed its label meanwhile.
+    if (member_ != nullptr && member_->retired) {
+      const std::vector<Member*> alone{member_};
+      FC_CO_TRY(co_await examine(cluster_, alone));
+    }
     FC_CO_TRY(co_await flush_outbox(job_.maintenance.writing, cluster_.timeline.now()));
     FC_CO_ASSIGN(const bool records_are_elsewhere, co_await mend_records(job_));
-    if (!records_are_elsewhere || !reachable()) co_return records_are_elsewhere;
-    FC_CO_TRY(co_await sweep(job_, Duration::zero(), member_));
-    FC_CO_ASSIGN(const bool holds, co_await holds_files(cluster_, *member_));
-    emptied_ = !holds;
-    co_return emptied_;
+    if (!records_are_elsewhere) co_return false;
+    if (reachable()) {
+      FC_CO_TRY(co_await sweep(job_, Duration::zero(), member_));
+      FC_CO_ASSIGN(const bool holds, co_await holds_files(cluster_, *member_));
+      if (holds) co_return false;
+      emptied_ = true;
+    }
+    // Still under the lock, which a second drain of it and a cancellation wait for.
+    FC_CO_TRY(co_await retire());
+    co_return true;
   }
 
   Task<Result<>> retire() {

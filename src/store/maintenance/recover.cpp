@@ -31,11 +31,11 @@ class Recovery {
     FC_CO_TRY(co_await restore_records());
     if (job_.options.dry_run) co_return ok();
 
+    if (stale_ || restoration_.changed_anything()) FC_CO_TRY(co_await abort_uploads());
     MergedListing chunks(cluster_, Folder::kChunks);
     FC_CO_TRY(co_await restoration_.locate_chunks(chunks, false));
     FC_CO_TRY(check_in_sight(chunks.listed(), cause_in(chunks)));
     std::erase_if(read_, [&](const std::string& name) { return !chunks.listed().contains(name); });
-    if (stale_ || restoration_.changed_anything()) FC_CO_TRY(co_await abort_uploads());
     FC_CO_TRY(co_await conclude());
     co_return co_await end_recovery(cluster_);
   }
@@ -288,6 +288,8 @@ class Recovery {
       stored.partial = ledger_.partial;
       FC_CO_TRY(co_await amendment.save());
     }
+    // Even with no bucket left, it must not pass for a new catalog, which forgets its backends.
+    FC_CO_TRY(co_await cluster_.ask([&] { return cluster_.catalog->cluster().mark_used(); }));
     FC_CO_TRY(co_await share_time(cluster_));
     cluster_.roster.accepts_unlabelled = false;
     if (takes_over()) FC_CO_TRY(co_await cluster_.ownership.advance(nullptr));

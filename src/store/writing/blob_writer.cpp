@@ -66,8 +66,6 @@ class StripingWriter final : public BlobWriter {
         request_pin_(writing.cluster.requests.pin()),
         upload_pin_(writing.cluster.uploads.pin()),
         expected_size_(expected_size) {
-    const auto born_us = static_cast<std::uint64_t>(to_unix_us(writing.cluster.timeline.now()));
-    blob().id = Id::of(writing.cluster.runtime.random(), born_us);
     blob().data_chunks = coding_.data;
     blob().parity_chunks = coding_.parity;
     blob().chunk_size = static_cast<std::uint32_t>(coding_.chunk_size);
@@ -92,6 +90,7 @@ class StripingWriter final : public BlobWriter {
       blob().chunk_size = static_cast<std::uint32_t>(blob().size);
     }
     expected_size_ = blob().size;
+    if (blob().size == 0) FC_CO_TRY(co_await draw_id());
     if (unsent_bytes_ > 0) FC_CO_TRY(co_await send_stripe(unsent_bytes_));
     while (!window_.empty()) FC_CO_TRY(co_await retire_oldest());
     lease_ = {};
@@ -101,6 +100,15 @@ class StripingWriter final : public BlobWriter {
 
  private:
   catalog::Blob& blob() { return staged_.blob; }
+
+  // The id holds the time, which a frontend knows only once it is admitted.
+  Task<Result<>> draw_id() {
+    Cluster& cluster = writing_.cluster;
+    FC_CO_TRY(co_await admit(cluster, Ownership::Change::kAddition));
+    const auto born_us = static_cast<std::uint64_t>(to_unix_us(cluster.timeline.now()));
+    blob().id = Id::of(cluster.runtime.random(), born_us);
+    co_return ok();
+  }
 
   // The coded size of the stripe that is being filled.
   std::uint64_t memory_needed() {
@@ -140,6 +148,7 @@ class StripingWriter final : public BlobWriter {
   }
 
   Task<Result<>> send_stripe(std::uint64_t size) {
+    if (stripes_sent_ == 0) FC_CO_TRY(co_await draw_id());
     FC_CO_TRY(co_await make_room());
     const Executor executor = co_await this_executor;
     const coding::StripeIdentity identity{

@@ -49,8 +49,8 @@ TEST_F(AnchoredDirectory, WithoutItsLabelItOnlyGivesTheFilesThatItHas) {
   expect_no_change_and_no_absence();
 }
 
-TEST_F(AnchoredDirectory, AnotherOrAShortenedLabelIsAsBadAsNone) {
-  for (const char* contents : {"backend two", "backend on", ""}) {
+TEST_F(AnchoredDirectory, AnotherShorterOrLongerLabelIsAsBadAsNone) {
+  for (const char* contents : {"backend two", "backend on", "backend one too", ""}) {
     SCOPED_TRACE(contents);
     std::ofstream(root / label.name) << contents;
     expect_no_change_and_no_absence();

@@ -47,6 +47,12 @@ TEST_P(Contract, ACatalogHasBeenUsedOnlyOnceItHasHadABucket) {
   EXPECT_TRUE(must(cluster.ever_used()));
 }
 
+TEST_P(Contract, ARecoveryMarksACatalogUsedThoughItHasNoBucket) {
+  catalog = must(open_catalog(url_elsewhere()));
+  must(catalog->cluster().mark_used());
+  EXPECT_TRUE(must(catalog->cluster().ever_used()));
+}
+
 TEST_P(Contract, TheNotedTimeNeverFallsThoughItsWallClockMay) {
   Cluster& cluster = catalog->cluster();
   const auto noted = [other = open()] {

@@ -2,9 +2,18 @@
 
 #include <gmock/gmock.h>
 
-#include "unit/store/client.h"
+#include "simulation/client.h"
 
 namespace farcache::store::sim {
+
+using testing::Contains;
+using testing::HasSubstr;
+using testing::IsEmpty;
+
+template <typename T>
+std::string refusal_of(const Result<T>& result) {
+  return result ? "it was not refused" : result.error().message;
+}
 
 // 4+2 with 64 KiB chunks on four zones of two disks, unless a test changes that before serve().
 class StoreTest : public testing::Test {
@@ -15,8 +24,8 @@ class StoreTest : public testing::Test {
 
   void serve() {
     frontend = &world.frontend();
-    const Result<> created = world.run(store().create_bucket(kBucket, {}));
-    ASSERT_TRUE(created || created.is(Code::kBucketExists));
+    if (world.run(store().find_bucket(kBucket))) return;
+    ASSERT_TRUE(world.run(store().create_bucket(kBucket, {})));
   }
   void restart() {
     world.stop_all();
@@ -30,6 +39,22 @@ class StoreTest : public testing::Test {
     const Result<> result = world.run(put(*frontend, {key, contents}));
     EXPECT_TRUE(result) << result.error().message;
     return contents;
+  }
+  // Adds objects under the next numbers.
+  void fill(int count) {
+    for (int i = 0; i < count; ++i) {
+      const std::string key = std::to_string(next_key_++);
+      written[key] = write(key, 4 * kKiB);
+    }
+  }
+  void expect_whole() {
+    for (const auto& [key, contents] : written) EXPECT_TRUE(holds(key, contents)) << key;
+  }
+  void delete_all() {
+    for (const auto& [key, contents] : std::exchange(written, {})) {
+      EXPECT_EQ(refusal_of(world.run(store().delete_object(kBucket, key, {}))),
+                "it was not refused");
+    }
   }
   Got read(const std::string& key) { return world.run(get(*frontend, key)).value(); }
   Got read(const std::string& key, ByteRange range) {
@@ -95,10 +120,11 @@ class StoreTest : public testing::Test {
     world.lose_catalog();
     return recover_in_place(options);
   }
-  // Long enough for gc to forget a deletion.
-  void let_hours_pass() {
+  // As far as gc may: one run takes what they hide, and the next their records.
+  void forget_deletions() {
     world.skip(2h);
     world.pass(5s);
+    for (int pass = 0; pass < 2; ++pass) EXPECT_TRUE(collect_now());
   }
   // The chunks and records of each disk.
   std::vector<Files> all_files() {
@@ -113,6 +139,10 @@ class StoreTest : public testing::Test {
 
   World world;
   Process* frontend = nullptr;
+  std::map<std::string, std::string> written;  // By fill().
+
+ private:
+  int next_key_ = 0;
 };
 
 }  // namespace farcache::store::sim

@@ -3,9 +3,6 @@
 namespace farcache::store::sim {
 namespace {
 
-using testing::Contains;
-using testing::IsEmpty;
-
 class Jobs : public StoreTest {};
 
 TEST_F(Jobs, RepairMendsAllThatScrubFinds) {

@@ -81,6 +81,20 @@ TEST_F(Writes, ADeletionChangesNothingWhileEveryBackendIsDown) {
   EXPECT_TRUE(holds("key", contents));
 }
 
+TEST_F(Writes, AreNeverAcknowledgedFromOneZone) {
+  serve();
+  write("old", 10);
+  for (const char* zone : {"z1", "z2", "z3"}) world.set_zone(zone, DiskState::kFailing);
+  // Before the outage is known, and after.
+  for (const Duration pause : {0s, 10s}) {
+    world.pass(pause);
+    EXPECT_TRUE(world.run(put(*frontend, {"small", "x"})).is(Code::kUnavailable));
+    EXPECT_TRUE(world.run(put(*frontend, {"empty", ""})).is(Code::kUnavailable));
+    EXPECT_TRUE(world.run(store().delete_object(kBucket, "old", {})).is(Code::kUnavailable));
+    EXPECT_TRUE(world.run(store().create_bucket("other", {})).is(Code::kUnavailable));
+  }
+}
+
 TEST_F(Writes, ObjectsOutliveAChangeOfCoding) {
   serve();
   const std::string before = write("before", 3 * kStripe / 2);

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "unit/store/world.h"
+#include "simulation/world.h"
 
 // Whole-object calls on a store, as the API makes them.
 namespace farcache::store::sim {

@@ -1,6 +1,6 @@
 #include <fmt/core.h>
 
-#include "unit/store/scene.h"
+#include "faults/scene.h"
 
 namespace farcache::store::sim {
 namespace {
@@ -28,6 +28,7 @@ Task<Actor> Clients::any_frontend() {
     frontend = co_await scene_.start_frontend(scene_.production, true);
     starting_[slot] = false;
   }
+  if (world_.chance(0.02)) scene_.step_clock(frontend->clock_error);
   co_return frontend;
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "unit/store/model.h"
+#include "faults/model.h"
 
 // What the clients and the operator of one seeded run share, and what excuses an error in it.
 namespace farcache::store::sim {
@@ -31,6 +31,7 @@ class Scene {
   // Null if it is killed while it starts, or the catalog is half recovered.
   Task<Actor> start_frontend(std::size_t catalog, bool mortal);
   void note_acknowledged(const Actor& actor, const std::string& key);
+  void step_clock(Duration& error);
   // Call it as a disk's trouble ends, since processes take a moment to notice.
   void note_trouble(Disk& disk) const { disk.last_fault = std::max(disk.last_fault, world.now()); }
 

@@ -1,4 +1,4 @@
-#include "unit/store/world.h"
+#include "simulation/world.h"
 
 #include <unistd.h>
 

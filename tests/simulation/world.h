@@ -151,6 +151,7 @@ class Process final : public Runtime {
 
   std::vector<Place> places;
   Duration clock_error{};
+  bool cut_off = false;  // From every backend.
 
  private:
   World& world_;

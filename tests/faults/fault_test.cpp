@@ -8,7 +8,7 @@
 #include <gtest/gtest.h>
 
 #include "base/log.h"
-#include "unit/store/scene.h"
+#include "faults/scene.h"
 
 namespace farcache::store::sim {
 namespace {

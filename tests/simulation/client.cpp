@@ -1,4 +1,4 @@
-#include "unit/store/client.h"
+#include "simulation/client.h"
 
 namespace farcache::store::sim {
 namespace {

@@ -1,4 +1,4 @@
-#include "unit/store/scene.h"
+#include "faults/scene.h"
 
 #include <fmt/core.h>
 
@@ -31,6 +31,12 @@ void Scene::note_acknowledged(const Actor& actor, const std::string& key) {
   ++counts["acknowledged changes"];
   for (Lineage& lineage : catalogs) lineage.stale_keys.insert(key);
   catalogs[actor.catalog].stale_keys.erase(key);
+}
+
+void Scene::step_clock(Duration& error) {
+  constexpr std::array<Duration, 5> kErrors{0h, 8h, -8h, 400 * 24h, -400 * 24h};
+  error = kErrors.at(world.below(kErrors.size()));
+  ++counts["clock steps"];
 }
 
 std::vector<const Disk*> Scene::sound_disks(const Actor& actor, Instant since) const {

@@ -1,5 +1,5 @@
 #include "coding/wire.h"
-#include "unit/store/world.h"
+#include "simulation/world.h"
 
 namespace farcache::store::sim {
 namespace {
@@ -108,7 +108,7 @@ class SimulatedBackend final : public backend::Backend {
     }
     if (disk_.state == DiskState::kDenying) co_return fail(Code::kDenied, "403 AccessDenied");
     if (disk_.state == DiskState::kHanging || disk_.state == DiskState::kFailing ||
-        strikes(world_.faults.error / 2)) {
+        process_.cut_off || strikes(world_.faults.error / 2)) {
       co_return fail(Code::kUnavailable, "503 SlowDown");
     }
     co_return ok();

@@ -1,6 +1,6 @@
 #include <fmt/core.h>
 
-#include "unit/store/scene.h"
+#include "faults/scene.h"
 
 namespace farcache::store::sim {
 namespace {
@@ -50,6 +50,7 @@ Task<Result<Report>> Operator::random_job(const Actor& actor, std::string& name)
 Task<> Operator::run_job(std::size_t catalog) {
   const Actor actor = scene_.open(catalog);
   if (world_.chance(0.25)) actor->crash_after(1 + world_.below(400));
+  if (world_.chance(0.1)) scene_.step_clock(actor->clock_error);
   const Instant began = world_.now();
   const bool unseen = actor->cluster().roster.ledger()->any_unseen();
   std::string name;
@@ -315,11 +316,7 @@ void Operator::recover_production(bool into_new_catalog, bool carelessly) {
 
 void Operator::act_between_rounds() {
   if (world_.chance(0.3)) choose_code();
-  if (world_.chance(0.3)) {
-    const std::array<Duration, 5> errors{0h, 8h, -8h, 400 * 24h, -400 * 24h};
-    world_.clock_error = errors.at(world_.below(errors.size()));
-    ++scene_.counts["clock steps"];
-  }
+  if (world_.chance(0.3)) scene_.step_clock(world_.clock_error);
   if (world_.chance(0.3)) backups_.push_back(copy_of(scene_.production));
   if (world_.chance(0.3)) collect_after_hours();
   if (scene_.catalogs[scene_.production].deposed ? world_.chance(0.7) : world_.chance(0.25)) {

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "unit/store/client.h"
+#include "simulation/client.h"
 
 namespace farcache::store::sim {
 

@@ -1,0 +1,167 @@
+// Backends that are not who the configuration says.
+#include "store/cluster/troubles.h"
+#include "unit/store/fixture.h"
+
+namespace farcache::store::sim {
+namespace {
+
+class Identities : public StoreTest {
+ protected:
+  Identity identity_of(std::size_t disk) {
+    return frontend->cluster().fleet.members()[disk]->verdict().identity;
+  }
+  void swap_places(std::size_t one, std::size_t other) {
+    world.misconfigure = [=](std::vector<Place>& places) {
+      std::swap(places[one].disk, places[other].disk);
+    };
+  }
+};
+
+TEST_F(Identities, AWipeIsNoticedAtTheNextProbeAndOnlyTheCommandRefillsIt) {
+  world.options.maintenance.repair_interval = 5s;
+  serve();
+  fill(10);
+  world.disks[7].files.clear();
+  world.pass(32s);
+  EXPECT_EQ(identity_of(7), Identity::kBlank);
+
+  fill(10);
+  world.pass(2min);
+  EXPECT_THAT(world.disks[7].files, IsEmpty());
+  EXPECT_EQ(repair_now().count(Count::kBackendsRefilled), 1U);
+  world.pass(5s);
+  EXPECT_EQ(identity_of(7), Identity::kProven);
+  EXPECT_THAT(scrub_now().problems, IsEmpty());
+}
+
+TEST_F(Identities, AMountPointStaysEmptyAndItsDiskIsTakenBackAtOnce) {
+  serve();
+  fill(5);
+  world.disks[0].set_mounted(false);
+  fill(10);  // Before any probe.
+  restart();
+  fill(10);
+  EXPECT_THAT(world.disks[0].files, IsEmpty());
+  world.disks[0].set_mounted(true);
+  world.pass(3s);
+  EXPECT_EQ(identity_of(0), Identity::kProven);
+}
+
+TEST_F(Identities, AnUnmountBetweenTwoReadsIsNoRollback) {
+  serve();
+  for (Disk& disk : world.disks) disk.is_directory = false;
+  for (Duration at = 0ms; at < 200ms; at += 3ms) {
+    Process& tool = world.open();
+    world.at(at, [&] { world.disks[0].set_mounted(false); });
+    world.at(at + 9ms, [&] { world.disks[0].set_mounted(true); });
+    EXPECT_TRUE(world.run(prepare_for_jobs(tool.maintenance())));
+    world.pass(3s);
+    EXPECT_EQ(tool.cluster().fleet.members()[0]->verdict().identity, Identity::kProven);
+    world.run(tool.stop());
+  }
+}
+
+TEST_F(Identities, RepairRefillsNoMoreThanTheCodeSurvivesUnlessTold) {
+  serve();
+  fill(20);
+  for (const int disk : {0, 2, 4}) world.disks[disk].set_mounted(false);
+  EXPECT_THAT(refusal_of(command(repair, {}, true)), HasSubstr("--accept-loss"));
+  for (const int disk : {0, 2, 4}) EXPECT_THAT(world.disks[disk].files, IsEmpty());
+
+  const Report report = repair_now({.accept_loss = true});
+  EXPECT_EQ(report.count(Count::kBackendsRefilled), 3U);
+  EXPECT_GT(report.count(Count::kStripesMended), 0U);
+  EXPECT_GT(report.count(Count::kStripesLost), 0U);
+  restart();
+  EXPECT_TRUE(holds("new", write("new", kStripe)));
+}
+
+TEST_F(Identities, ASwapWithADrainedBackendIsNoWipe) {
+  serve();
+  fill(10);
+  ASSERT_THAT(drain_now("z0-0").value().problems, IsEmpty());
+  swap_places(0, 2);
+  EXPECT_THAT(refusal_of(command(repair, {}, true)), HasSubstr("swapped"));
+  EXPECT_THAT(world.disks[0].files, IsEmpty());
+}
+
+TEST_F(Identities, TwoNewNamesForOnePlaceNeverBothCount) {
+  serve();
+  fill(5);
+  world.add_zone("z4", 1);
+  world.misconfigure = [](std::vector<Place>& places) {
+    places.push_back({{"z5-0", "z5"}, places.back().disk});
+  };
+  restart();
+  EXPECT_THAT((std::array{identity_of(8), identity_of(9)}),
+              testing::UnorderedElementsAre(Identity::kProven, Identity::kDuplicate));
+  fill(10);
+  EXPECT_THAT(refusal_of(collect_now()), HasSubstr("second name"));
+  expect_whole();
+}
+
+TEST_F(Identities, AUrlAndAZoneMayChange) {
+  serve();
+  fill(10);
+  world.stop_all();
+  Disk& moved = world.disks.emplace_back(std::exchange(world.disks[0], {}));
+  world.disks.pop_front();
+  moved.zone = "z9";
+  serve();
+  EXPECT_THAT(find_troubles(frontend->cluster()), IsEmpty());
+  EXPECT_THAT(collect_now().value().problems, IsEmpty());
+  expect_whole();
+}
+
+TEST_F(Identities, ARolledBackBackendRevivesNoKey) {
+  serve();
+  fill(20);
+  const Files snapshot = world.disks[0].files;
+  delete_all();
+  forget_deletions();
+  ASSERT_EQ(world.count_files(".deleted"), 0U);
+
+  world.disks[0].files = snapshot;
+  restart();
+  EXPECT_EQ(identity_of(0), Identity::kOutdated);
+  EXPECT_EQ(recover_now().value().count(Count::kObjects), 0U);
+  EXPECT_EQ(repair_now().count(Count::kBackendsRefilled), 1U);
+  EXPECT_EQ(recover_now().value().count(Count::kObjects), 0U);
+}
+
+TEST_F(Identities, ABackendThatWasDrainedWhileAwayComesBackOutdatedAndRevivesNoKey) {
+  serve();
+  fill(20);
+  world.disks[0].state = DiskState::kFailing;
+  ASSERT_THAT(drain_now("z0-0").value().problems, IsEmpty());
+  delete_all();
+  forget_deletions();
+  ASSERT_THAT(world.disks[0].names("/records/"), testing::SizeIs(testing::Gt(1)));
+
+  world.disks[0].state = DiskState::kUp;
+  restart();
+  EXPECT_EQ(identity_of(0), Identity::kRetired);
+  ASSERT_TRUE(command(cancel_drain, {}, "z0-0"));
+  world.pass(5s);
+  EXPECT_EQ(identity_of(0), Identity::kOutdated);
+  EXPECT_EQ(repair_now().count(Count::kBackendsRefilled), 1U);
+  EXPECT_EQ(recover_now().value().count(Count::kObjects), 0U);
+}
+
+TEST_F(Identities, ABackendThatLeftUndrainedIsNamedAndItsChunksAreRebuilt) {
+  serve();
+  fill(10);
+  world.stop_all();
+  world.disks.pop_front();
+  serve();
+  EXPECT_THAT(find_troubles(frontend->cluster()),
+              testing::ElementsAre(testing::Field(&Trouble::subject, "z0-0")));
+  expect_whole();
+  world.pass(5s);
+  EXPECT_GT(command(repair, {}, false).value().count(Count::kStripesMended), 0U);
+  EXPECT_THAT(drain_now("z0-0").value().problems, IsEmpty());
+  EXPECT_THAT(scrub_now().problems, IsEmpty());
+}
+
+}  // namespace
+}  // namespace farcache::store::sim

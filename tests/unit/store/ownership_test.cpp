@@ -1,0 +1,234 @@
+// Catalogs that are backups, copies, drills or recovered without some backends.
+#include "unit/store/fixture.h"
+
+namespace farcache::store::sim {
+namespace {
+
+class Catalogs : public StoreTest {
+ protected:
+  void expect_read_only() {
+    const auto before = all_files();
+    EXPECT_THAT(refusal_of(world.run(put(*frontend, {"refused", "x"}))), HasSubstr("recover"));
+    EXPECT_THAT(refusal_of(world.run(store().delete_object(kBucket, "0", {}))),
+                HasSubstr("recover"));
+    EXPECT_THAT(refusal_of(collect_now()), HasSubstr("recover"));
+    EXPECT_THAT(refusal_of(drain_now("z0-0")), HasSubstr("recover"));
+    EXPECT_THAT(refusal_of(command(repair, {}, true)), HasSubstr("recover"));
+    EXPECT_THAT(refusal_of(command(rebalance, {})), HasSubstr("recover"));
+    EXPECT_TRUE(all_files() == before);
+  }
+  void bring_up_to_date() {
+    world.stop_all();
+    EXPECT_EQ(recover_in_place().value().count(Count::kObjects), written.size());
+    serve();
+    expect_whole();
+    EXPECT_THAT(collect_now().value().problems, IsEmpty());
+    EXPECT_THAT(scrub_now().problems, IsEmpty());
+  }
+  void set_zones(std::initializer_list<const char*> zones, DiskState state) {
+    for (const char* zone : zones) world.set_zone(zone, state);
+  }
+};
+
+TEST_F(Catalogs, ABackupReadsAndChangesNothingUntilItIsRecovered) {
+  serve();
+  fill(5);
+  const std::string backup = world.back_up_catalog();
+  fill(5);
+  world.stop_all();
+  world.restore_catalog(backup);
+  frontend = &world.frontend();
+  EXPECT_TRUE(holds("0", written.at("0")));
+  expect_read_only();
+  bring_up_to_date();
+}
+
+TEST_F(Catalogs, ABackupFromBetweenTwoMarksIsToldByItsRecords) {
+  serve();
+  fill(5);
+  const std::string backup = world.back_up_catalog();
+  fill(1);
+  world.kill_all();
+  world.restore_catalog(backup);
+  frontend = &world.frontend();
+  expect_read_only();
+  bring_up_to_date();
+}
+
+TEST_F(Catalogs, ACrashNeedsNoRecovery) {
+  serve();
+  fill(5);
+  world.kill_all();
+  const Instant killed = world.now();
+  serve();
+  fill(1);
+  EXPECT_LT(world.now() - killed, 5s);
+  EXPECT_THAT(collect_now().value().problems, IsEmpty());
+}
+
+TEST_F(Catalogs, ABackupRevivesNoKeyWhoseDeletionWasForgotten) {
+  serve();
+  fill(5);
+  const std::string backup = world.back_up_catalog();
+  delete_all();
+  forget_deletions();
+  fill(2);
+  world.stop_all();
+  world.restore_catalog(backup);
+  bring_up_to_date();
+}
+
+TEST_F(Catalogs, ACopyBesideTheOriginalStaysReadOnly) {
+  serve();
+  fill(5);
+  Process* original = frontend;
+  world.catalog_url = world.back_up_catalog();
+  frontend = &world.frontend();
+  EXPECT_FALSE(world.run(put(*frontend, {"refused", "x"})));
+  world.pass(1min);
+  expect_read_only();
+  frontend = original;
+  fill(1);
+}
+
+TEST_F(Catalogs, OneThatWasMovedAfterACrashTakesChangesOnceNobodyObjects) {
+  serve();
+  fill(5);
+  world.kill_all();
+  world.catalog_url = world.back_up_catalog();
+  frontend = &world.frontend();
+  world.pass(40s);
+  fill(1);
+  expect_whole();
+}
+
+TEST_F(Catalogs, RecoveryRefusesBesideAFrontendAndWorksAMinuteAfterItsCrash) {
+  serve();
+  fill(5);
+  world.lose_catalog();
+  EXPECT_THAT(refusal_of(recover_in_place()), HasSubstr("--drill"));
+  fill(1);
+  world.kill_all();
+  const Instant killed = world.now();
+  EXPECT_EQ(recover_in_place().value().count(Count::kObjects), 6U);
+  EXPECT_LT(world.now() - killed, 45s);
+}
+
+TEST_F(Catalogs, AFrontendThatWasCutOffDuringARecoveryChangesNothingAfterwards) {
+  serve();
+  fill(5);
+  const std::string first = world.catalog_url;
+  frontend->cut_off = true;
+  world.lose_catalog();
+  ASSERT_TRUE(recover_in_place());
+  frontend->cut_off = false;
+  world.catalog_url = first;
+  EXPECT_FALSE(world.run(store().delete_object(kBucket, "0", {})));
+  world.pass(5s);
+  expect_read_only();
+}
+
+TEST_F(Catalogs, ADrillWritesNothingAndCanOnlyBeRead) {
+  serve();
+  fill(5);
+  const Files before = world.disks[0].files;
+  world.lose_catalog();
+  EXPECT_EQ(recover_in_place({.drill = true}).value().count(Count::kObjects), 5U);
+  frontend = &world.frontend();
+  expect_whole();
+  expect_read_only();
+  const Report scrubbed = scrub_now();
+  EXPECT_EQ(scrubbed.count(Count::kChunksChecked), 5U * 6);
+  EXPECT_THAT(scrubbed.problems, IsEmpty());
+  EXPECT_TRUE(world.disks[0].files == before);
+}
+
+TEST_F(Catalogs, RecoveryEndsTheUploadsOfABackupAndDeposesEveryOther) {
+  serve();
+  ASSERT_TRUE(world.run(put_in_parts(*frontend, {"unfinished", contents_of(1, kStripe)}, false)));
+  const std::string backup = world.back_up_catalog();
+  fill(2);
+  const std::string first = std::exchange(world.catalog_url, backup);
+  bring_up_to_date();
+  EXPECT_THAT(world.run(store().list_uploads({.bucket = kBucket})).value().entries, IsEmpty());
+
+  world.stop_all();
+  world.catalog_url = first;
+  frontend = &world.frontend();
+  expect_read_only();
+}
+
+TEST_F(Catalogs, RecoveryCountsTheLeastParityThatWasEverUsed) {
+  world.options.coding.parity = 1;
+  serve();
+  fill(20);
+  world.options.coding.parity = 3;
+  restart();
+  for (const int disk : {0, 2}) world.disks[disk].state = DiskState::kFailing;
+  EXPECT_THAT(refusal_of(collect_now()), HasSubstr("out of sight"));
+  EXPECT_THAT(refusal_of(recover_now()), HasSubstr("--partial"));
+}
+
+TEST_F(Catalogs, WhatOnlyUnseenBackendsKnewIsKeptAndReturnsWithThem) {
+  for (Disk& disk : world.disks) disk.latency_ms = disk.zone < "z2" ? 5 : 50;
+  serve();
+  fill(10);
+  set_zones({"z0", "z1"}, DiskState::kFailing);
+  ASSERT_LT(recover_now({.partial = true}).value().count(Count::kObjects), 10U);
+  const auto before = all_files();
+  EXPECT_THAT(refusal_of(collect_now()), HasSubstr("recovered without"));
+  EXPECT_THAT(refusal_of(drain_now("z0-0")), HasSubstr("--accept-loss"));
+  EXPECT_TRUE(all_files() == before);
+
+  set_zones({"z0", "z1"}, DiskState::kUp);
+  world.options.maintenance.repair_interval = 5s;
+  frontend = &world.frontend();
+  world.pass(1min);
+  expect_whole();
+  EXPECT_THAT(collect_now().value().problems, IsEmpty());
+  EXPECT_THAT(scrub_now().problems, IsEmpty());
+}
+
+TEST_F(Catalogs, AChangeWhoseOnlyCopyInSightWasDamagedReturnsWithTheOthers) {
+  serve();
+  fill(10);
+  set_zones({"z0", "z1"}, DiskState::kFailing);
+  for (Disk& disk : world.disks) {
+    for (const std::string& name : disk.names("/records/")) {
+      if (disk.zone == "z2") disk.files[name][50] ^= 1;
+    }
+  }
+  ASSERT_THAT(recover_now({.partial = true}).value().problems, Contains(HasSubstr("left out")));
+  set_zones({"z0", "z1"}, DiskState::kUp);
+  EXPECT_TRUE(command(repair, {}, true));
+  serve();
+  expect_whole();
+}
+
+TEST_F(Catalogs, AnUnseenZoneThatIsGoneForGoodIsDrainedAndGcResumes) {
+  serve();
+  fill(10);
+  world.set_zone("z0", DiskState::kFailing);
+  ASSERT_EQ(recover_now().value().count(Count::kObjects), 10U);
+  EXPECT_THAT(refusal_of(collect_now()), HasSubstr("farcache drain z0-0"));
+  for (const char* name : {"z0-0", "z0-1"})
+    EXPECT_THAT(drain_now(name).value().problems, IsEmpty());
+  EXPECT_THAT(collect_now().value().problems, IsEmpty());
+  EXPECT_THAT(scrub_now().problems, IsEmpty());
+}
+
+TEST_F(Catalogs, AMarkIsMadeOnlyEveryQuarterOfAnHourAndNeverWhileIdle) {
+  serve();
+  const auto mark = [&] { return frontend->cluster().roster.ledger()->mark.number; };
+  const std::uint64_t first = mark();
+  for (int minutes = 0; minutes < 40; ++minutes) {
+    write("key", 10);
+    world.pass(1min);
+  }
+  EXPECT_EQ(mark(), first + 2);
+  world.pass(40min);
+  EXPECT_EQ(mark(), first + 3);
+}
+
+}  // namespace
+}  // namespace farcache::store::sim

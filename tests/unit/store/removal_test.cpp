@@ -1,0 +1,182 @@
+// What gc and drain may remove, and what they must keep.
+#include "store/cluster/troubles.h"
+#include "unit/store/fixture.h"
+
+namespace farcache::store::sim {
+namespace {
+
+class Removals : public StoreTest {
+ protected:
+  void set_all(DiskState state) {
+    for (Disk& disk : world.disks) disk.state = state;
+  }
+  // Leaves chunks that the catalog never knew.
+  void fail_uploads(int count) {
+    const Write refused{
+        .key = "refused", .contents = contents_of(1, 2 * kKiB), .condition = {.etags = {"other"}}};
+    for (int i = 0; i < count; ++i) EXPECT_FALSE(world.run(put(*frontend, refused)));
+  }
+  void drain_at_once(const std::vector<std::string>& names) {
+    std::vector<Task<Result<Report>>> drains;
+    drains.reserve(names.size());
+    for (const std::string& name : names)
+      drains.push_back(drain(world.open().maintenance(), {}, name));
+    for (const Result<Report>& report : world.run(all_of(std::move(drains)))) {
+      ASSERT_TRUE(report) << report.error().message;
+      EXPECT_THAT(report->problems, IsEmpty());
+    }
+  }
+};
+
+TEST_F(Removals, EveryBackendCanBeDrainedAtOnce) {
+  serve();
+  fill(20);
+  std::vector<std::string> old;
+  for (const Disk& disk : world.disks) old.push_back(disk.name);
+  for (const char* zone : {"n0", "n1", "n2"}) world.add_zone(zone, 2);
+  restart();
+  drain_at_once(old);
+  for (std::size_t i = 0; i < old.size(); ++i) EXPECT_THAT(world.disks[i].files, IsEmpty());
+  EXPECT_THAT(scrub_now().problems, IsEmpty());
+  ASSERT_TRUE(recover_now());
+  serve();
+  expect_whole();
+}
+
+TEST_F(Removals, TwoDrainsOfOneBackendBothFinish) {
+  serve();
+  fill(10);
+  drain_at_once({"z0-0", "z0-0"});
+  EXPECT_THAT(world.disks[0].files, IsEmpty());
+  EXPECT_THAT(scrub_now().problems, IsEmpty());
+}
+
+TEST_F(Removals, ADeletionIsRememberedWhileADiskThatMissedItIsAway) {
+  serve();
+  fill(20);
+  world.disks[0].state = DiskState::kFailing;
+  delete_all();
+  ASSERT_TRUE(world.run(store().delete_bucket(kBucket)));
+  world.disks[0].state = DiskState::kUp;
+  world.disks[0].set_mounted(false);
+  forget_deletions();
+  EXPECT_EQ(world.count_files(".deleted"), 21U * 3);
+
+  world.disks[0].set_mounted(true);
+  ASSERT_THAT(world.disks[0].names("/records/"), testing::Not(IsEmpty()));
+  repair_now();
+  const Report recovered = recover_now().value();
+  EXPECT_EQ(recovered.count(Count::kObjects) + recovered.count(Count::kBuckets), 0U);
+  forget_deletions();
+  EXPECT_EQ(world.count_files("/records/") + world.count_files("/chunks/"), 0U);
+}
+
+TEST_F(Removals, ADeletionIsRememberedForAnHourBeyondTheGrace) {
+  serve();
+  fill(1);
+  delete_all();
+  const auto records_left_after = [&](Duration pause) {
+    world.skip(pause);
+    world.pass(5s);
+    for (int pass = 0; pass < 2; ++pass) EXPECT_TRUE(collect_now(10min));
+    return world.count_files(".deleted");
+  };
+  EXPECT_EQ(records_left_after(68min), 3U);
+  EXPECT_EQ(records_left_after(4min), 0U);
+}
+
+TEST_F(Removals, ChunksStayWhileARecoveryCouldStillChooseTheirRecord) {
+  serve();
+  const std::string first = write("key", kStripe);
+  // The deletion is committed, but no backend hears of it.
+  set_all(DiskState::kFull);
+  world.disks[7].state = DiskState::kFailing;
+  EXPECT_FALSE(world.run(store().delete_object(kBucket, "key", {})));
+  world.pass(15s);
+  EXPECT_EQ(collect_now().value().count(Count::kChunksRemoved), 0U);
+  set_all(DiskState::kUp);
+  ASSERT_TRUE(recover_now());
+  serve();
+  EXPECT_TRUE(holds("key", first));
+}
+
+TEST_F(Removals, AFullStoreCanBeEmptiedAndNoKeyComesBack) {
+  serve();
+  fill(10);
+  set_all(DiskState::kFull);
+  restart();
+  EXPECT_TRUE(world.run(put(*frontend, {"more", "x"})).is(Code::kUnavailable));
+  delete_all();
+  world.pass(15s);
+  EXPECT_THAT(collect_now().value().problems, IsEmpty());
+  EXPECT_EQ(world.count_files("/chunks/"), 0U);
+
+  set_all(DiskState::kUp);
+  fill(1);
+  EXPECT_EQ(recover_now().value().count(Count::kObjects), 1U);
+}
+
+TEST_F(Removals, AFullStoreTakesWritesOnceBackendsForAStripeAreAdded) {
+  serve();
+  fill(3);
+  set_all(DiskState::kFull);
+  for (const char* zone : {"n0", "n1", "n2"}) world.add_zone(zone, 2);
+  restart();
+  fill(3);
+  ASSERT_TRUE(recover_now());
+  serve();
+  expect_whole();
+}
+
+TEST_F(Removals, BackgroundGcTakesAFewUnknownBlobsAndAsksAboutMany) {
+  world.options.maintenance.gc_interval = 1min;
+  world.options.maintenance.gc_grace = 0s;
+  serve();
+  fail_uploads(32);
+  ASSERT_EQ(world.count_files("/chunks/"), 32U * 6);
+  world.pass(2min + 15s);
+  EXPECT_EQ(world.count_files("/chunks/"), 0U);
+
+  fail_uploads(33);
+  world.pass(5min);
+  EXPECT_EQ(world.count_files("/chunks/"), 33U * 6);
+  EXPECT_THAT(find_troubles(frontend->cluster()),
+              testing::ElementsAre(testing::Field(&Trouble::kind, Trouble::Kind::kRemoval)));
+  EXPECT_EQ(collect_now(0s, {.dry_run = true}).value().count(Count::kChunksUnknown), 33U * 6);
+  EXPECT_EQ(collect_now().value().count(Count::kChunksRemoved), 33U * 6);
+  world.pass(5s);
+  EXPECT_THAT(find_troubles(frontend->cluster()), IsEmpty());
+}
+
+TEST_F(Removals, ASecondCopyStaysUnlessTheFirstIsGood) {
+  serve();
+  write("key", kStripe);
+  const std::string id = blob_of("key").id.hex();
+  const std::string name = disk_of("key", 0).names(id).front();
+  Disk& spare = *std::ranges::find_if(world.disks, [&](Disk& d) { return d.names(id).empty(); });
+  const std::string good = spare.files[name] = chunk_of("key", 0);
+  world.pass(15s);
+  chunk_of("key", 0)[100] ^= 1;
+  EXPECT_EQ(collect_now().value().count(Count::kChunksRemoved), 0U);
+  chunk_of("key", 0) = good;
+  EXPECT_EQ(collect_now().value().count(Count::kChunksRemoved), 1U);
+  EXPECT_FALSE(spare.files.contains(name));
+}
+
+TEST_F(Removals, FilesThatAreNotFarcachesAreLeftAlone) {
+  serve();
+  fill(3);
+  Disk& disk = world.disks[0];
+  const std::string label = disk.names("/label").front();
+  const std::string deployment = label.substr(0, label.find("label"));
+  const Files foreign{{"notes.txt", "a"},
+                      {deployment + "chunks/00/readme", "b"},
+                      {deployment + "records/00/readme", "c"}};
+  disk.files.insert(foreign.begin(), foreign.end());
+  forget_deletions();
+  EXPECT_THAT(drain_now(disk.name).value().problems, IsEmpty());
+  EXPECT_TRUE(disk.files == foreign);
+}
+
+}  // namespace
+}  // namespace farcache::store::sim
