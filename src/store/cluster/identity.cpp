@@ -54,7 +54,9 @@ Task<Result<Shown>> read_label_and_owner_file(Cluster& cluster, Member& member) 
   Shown shown;
   const std::optional<Label> before = label_judged(member);
   FC_CO_ASSIGN(shown.papers.label, co_await read_label(cluster, member));
-  if (shown.papers.label != before && member.backend.trust() == Trust::kFull) {
+  // It may have been given its label, and judged by that, while this read was on its way.
+  const bool changed = shown.papers.label != before && shown.papers.label != label_judged(member);
+  if (changed && member.backend.trust() == Trust::kFull) {
     member.backend.set_trust(Trust::kNone, "its label has changed", nullptr);
   }
   shown.owner_file = co_await read_paper(member, owner_name(cluster.deployment), decode_ledger);

@@ -1,5 +1,7 @@
 #include "store/format/ledger.h"
 
+#include <list>
+
 #include <fmt/core.h>
 #include <nlohmann/json.hpp>
 
@@ -11,6 +13,7 @@ namespace {
 using Json = nlohmann::json;
 
 constexpr int kLedgerFormatVersion = 2;
+constexpr std::size_t kLedgersRemembered = 4;
 constexpr std::array<std::string_view, 4> kStageNames{"new", "unlabelled", "labelled", "retired"};
 
 std::string checksum_line(std::string_view line) {
@@ -138,6 +141,20 @@ std::string encode_ledger(const Ledger& ledger) {
 }
 
 Result<Label> decode_label(std::string_view stored) { return unsealed(stored, label_from); }
-Result<Ledger> decode_ledger(std::string_view stored) { return unsealed(stored, ledger_from); }
+
+// The catalog's ledger is read at each heartbeat and an owner file from each backend, and both are
+// mostly what they were.
+Result<Ledger> decode_ledger(std::string_view stored) {
+  using Decoded = std::pair<std::string, Ledger>;
+  thread_local std::list<Decoded> recent;
+  if (const auto same = std::ranges::find(recent, stored, &Decoded::first); same != recent.end()) {
+    recent.splice(recent.begin(), recent, same);
+    return same->second;
+  }
+  FC_ASSIGN(Ledger ledger, unsealed(stored, ledger_from));
+  recent.emplace_front(stored, ledger);
+  if (recent.size() > kLedgersRemembered) recent.pop_back();
+  return ledger;
+}
 
 }  // namespace farcache::store

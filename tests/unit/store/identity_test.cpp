@@ -17,6 +17,14 @@ class Identities : public StoreTest {
   }
 };
 
+TEST(NewBackends, TakeTheFirstWriteWhateverTheirLatency) {
+  for (int latency_ms = 10; latency_ms < 900; latency_ms += latency_ms / 5) {
+    World world(latency_ms, 4, 2);
+    for (Disk& disk : world.disks) disk.latency_ms = latency_ms;
+    EXPECT_TRUE(world.run(world.frontend().store().create_bucket(kBucket, {}))) << latency_ms;
+  }
+}
+
 TEST_F(Identities, AWipeIsNoticedAtTheNextProbeAndOnlyTheCommandRefillsIt) {
   world.options.maintenance.repair_interval = 5s;
   serve();
