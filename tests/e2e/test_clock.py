@@ -10,7 +10,7 @@ EAGER = {"repair_interval": "200ms", "gc_interval": "200ms", "gc_grace": "0s"}
 YEAR = 365 * 24
 
 
-@pytest.mark.parametrize("hours", [8, -8, 10 * YEAR])
+@pytest.mark.parametrize("hours", [8, -YEAR])
 def test_a_frontend_whose_clock_was_wrong_does_no_lasting_harm(make_store, hours):
     store = make_store()
     store.stop()

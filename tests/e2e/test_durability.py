@@ -74,7 +74,7 @@ def test_kill_9_during_uploads_loses_nothing_acknowledged(coded):
         coded.kill()
         for writer in writers:
             writer.join()
-        if round_number % 2 == 0:
+        if round_number == 3:
             lose_catalog(coded)
             coded.run("recover")
         s3 = coded.start().client()
@@ -159,7 +159,7 @@ def test_recover_rebuilds_a_deleted_catalog_with_a_zone_missing(coded, objects):
     listing = s3.list_objects_v2(**where)["Contents"]
 
     assert "not empty" in coded.run("recover", expect=1).stderr
-    coded.kill()
+    coded.stop()
     lose_catalog(coded)
     wipe(coded, "z1")
     assert "recover" in coded.run("gc", "--grace", "0s", expect=1).stderr

@@ -4,9 +4,11 @@ import os
 
 import pytest
 
+from harness.clock import clock_off_by
 from harness.fake_s3 import backends_of, error_reply
 from harness.gateway import directory_backends
 from harness.store import (
+    BUCKET,
     GC_NOW,
     assert_holds,
     away,
@@ -29,6 +31,11 @@ def plant_unknown_blobs(store, count):
         planted[-1].parent.mkdir(exist_ok=True)
         planted[-1].write_bytes(model.read_bytes())
     return planted
+
+
+def refuse_writes(fakes):
+    for fake in fakes.values():
+        fake.script = lambda asked: error_reply(403) if asked.method == "PUT" else None
 
 
 def test_every_removal_is_logged_with_its_backends_and_reason(make_store):
@@ -110,8 +117,7 @@ def test_a_full_store_can_be_emptied_and_no_deleted_key_returns(
     make_store, make_twin, fakes, restarted
 ):
     store = make_store(backends=backends_of(fakes))
-    for fake in fakes.values():
-        fake.script = lambda asked: error_reply(403) if asked.method == "PUT" else None
+    refuse_writes(fakes)
     if restarted:
         store.restart()
     with unavailable():
@@ -129,3 +135,28 @@ def test_a_full_store_can_be_emptied_and_no_deleted_key_returns(
     store.wait_for(lambda: store.try_put("after"), "writes to resume")
     store.run("repair")
     store.assert_recoverable()
+
+
+def test_gc_removes_an_upload_only_once_it_has_been_idle_long_enough(make_store):
+    store = make_store(maintenance={"abandon_uploads_after": "1h"})
+    kept = chunk_files(store)
+    upload = {"Bucket": BUCKET, "Key": "idle"}
+    upload["UploadId"] = store.s3.create_multipart_upload(**upload)["UploadId"]
+    store.s3.upload_part(**upload, PartNumber=1, Body=b"part")
+    store.stop()
+    assert store.run_json(*GC_NOW)["chunks_removed"] == 0
+    store.env = clock_off_by(2)
+    assert store.run_json(*GC_NOW)["uploads_abandoned"] == 1
+    store.env = {}
+    store.run(*GC_NOW)
+    assert chunk_files(store) == kept
+    store.assert_whole()
+
+
+def test_writes_resume_on_a_full_store_that_is_given_backends_for_a_stripe(make_store, fakes):
+    store = make_store(backends=backends_of(fakes))
+    refuse_writes(fakes)
+    store.restart(backends=backends_of(fakes) + directory_backends())
+    store.wait_for(lambda: store.try_put("after"), "writes to resume")
+    store.delete("old-0")
+    store.assert_whole()

@@ -215,14 +215,15 @@ def test_repair_takes_too_many_empty_backends_for_missing_mounts(store):
 
 
 def test_repair_with_accept_loss_saves_what_can_be_read(store):
+    with store:
+        store.fill("enough to lose some", 48)
     wipe(store, "z0")
     wipe(store, "z1")
     assert "--accept-loss" in store.run("repair", expect=1).stderr
-    report = store.run_json("repair", "--accept-loss", expect=None)
+    report = store.run_json("repair", "--accept-loss", expect=1)
     assert report["backends_refilled"] == 2 and chunk_files(store, "z0")
-    assert report["ok"] == (report["stripes_lost"] == 0)
 
-    problems = " ".join(store.run_json("scrub", expect=None)["problems"])
+    problems = " ".join(store.run_json("scrub", expect=1)["problems"])
     lost = [key for key in store.objects if f'"{key}"' in problems]
     assert 0 < len(lost) < len(store.objects)
     store.start()

@@ -23,9 +23,9 @@ def test_nine_drains_at_once_all_finish(make_store, servers):
     old = directory_backends(3, 3)
     new = [each for each in directory_backends(3, 6) if each not in old]
     store = make_store(backends=old, coding={"data": 6, "parity": 3})
-    store.fill("more", 4)
+    store.fill("more", 24)
     emptied = store.directories()
-    store.restart(backends=old + new)
+    store.restart(backends=old + new).stop()
     for drain in [servers(store.spawn("drain", backend["name"])) for backend in old]:
         drain.wait(timeout_s=200)
     store.restart(backends=new).assert_whole()
@@ -52,7 +52,7 @@ def test_all_jobs_run_at_once_beside_a_writer(make_store, servers):
     store.assert_recoverable()
 
 
-def test_a_killed_drain_keeps_what_it_did_and_can_be_run_again(make_store):
+def test_a_killed_drain_loses_nothing_and_can_be_run_again(make_store):
     store = make_store(backends=directory_backends(zones=4))
     store.fill("more", 60)
     store.stop()
@@ -200,6 +200,7 @@ def test_the_exit_status_tells_success_from_problems_and_from_mistakes(make_stor
 
 def test_repair_rebuilds_a_lost_region_and_exits_1_while_it_cannot_be_listed(make_store, fakes):
     store = make_store(backends=directory_backends() + backends_of(fakes)[:1])
+    store.fill("more", 16)
     store.stop()
     lost = len(fakes["a"].chunks())
     fakes["a"].close()
@@ -207,3 +208,19 @@ def test_repair_rebuilds_a_lost_region_and_exits_1_while_it_cannot_be_listed(mak
     assert (report["chunks_written"], report["stripes_left"]) == (lost, 0) and lost > 0
     wipe(store, "z0")
     assert_holds(store.start(), store.objects)
+
+
+def test_an_interrupted_scrub_resumes_unless_it_is_restarted(make_store):
+    store = make_store()
+    store.fill("more", 100)
+    store.stop()
+    everything = len(chunk_files(store))
+
+    def has_saved_its_place():
+        return store.run_json("scrub", "--dry-run")["chunks_checked"] < everything
+
+    with store.spawn("scrub", "--rate", "200KiB") as scrub:
+        scrub.wait_for(has_saved_its_place, "it to save its place")
+    assert store.run_json("scrub", "--restart", "--dry-run")["chunks_checked"] == everything
+    assert 0 < store.run_json("scrub")["chunks_checked"] < everything
+    assert store.run_json("scrub")["chunks_checked"] == everything
