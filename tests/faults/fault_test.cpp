@@ -164,7 +164,8 @@ TEST(Faults, NoAcknowledgedWriteIsLostAndNoReadIsWrong) {
   EXPECT_GT(counts["acknowledged changes"], 8 * count);
   for (const char* what :
        {"frontends killed", "jobs finished", "rollbacks", "aliases, swaps and renames", "unmounts",
-        "full stores", "second catalogs", "backups restored", "clock steps", "recoveries killed"}) {
+        "full stores", "second catalogs", "backups restored", "clock steps", "recoveries killed",
+        "drills without a zone"}) {
     EXPECT_GT(counts[what], count / 20) << what;
   }
 }

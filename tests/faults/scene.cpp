@@ -45,8 +45,9 @@ std::vector<const Disk*> Scene::sound_disks(const Actor& actor, Instant since) c
     const Disk& disk = *place.disk;
     const bool works =
         disk.mounted && (disk.state == DiskState::kUp || disk.state == DiskState::kFull);
-    if (works && place.info.name == disk.name && disk.last_fault < since - kTimeToNotice &&
-        !(&disk == victim && victim_is_damaged)) {
+    const bool damaged = &disk == victim && victim_is_damaged;
+    if (works && !damaged && place.info.name == disk.name &&
+        disk.last_fault < since - kTimeToNotice) {
       sound.push_back(&disk);
     }
   }

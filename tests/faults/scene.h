@@ -113,6 +113,7 @@ class Operator {
   std::size_t copy_of(std::size_t catalog);
   void restore_backup();
   void collect_after_hours();
+  void rehearse_loss_of(const std::string& zone);
 
   Scene& scene_;
   World& world_;
@@ -120,6 +121,7 @@ class Operator {
   int least_parity_ = policy::kMaxParityChunks;
   std::vector<std::size_t> backups_;
   std::vector<Files> snapshots_;  // Of the victim.
+  std::string lone_zone_;         // It was the only one left for a while, in this round.
   int repairs_running_ = 0;
   bool may_refill_ = true;  // Refilling a mount point costs its disk, so only the victim's may be.
 };

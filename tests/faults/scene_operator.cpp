@@ -9,6 +9,8 @@ std::string outcome_of(const Result<Report>& report) {
   return report ? report->summary() : report.error().message;
 }
 
+std::string zone_numbered(std::uint64_t number) { return "z" + std::to_string(number % 4); }
+
 }  // namespace
 
 // Each survives the loss of one of four zones, and fits on six disks.
@@ -177,12 +179,13 @@ Task<> Operator::take_disks_away() {
     ++scene_.counts["full stores"];
   } else {
     const std::array states{DiskState::kFailing, DiskState::kDenying, DiskState::kHanging};
-    for (std::uint64_t zones = kind == 2 ? 1 : 1 + world_.below(3), first = world_.below(4);
-         zones > 0; --zones) {
-      world_.set_zone("z" + std::to_string((first + zones) % 4),
-                      states.at(world_.below(states.size())));
-      scene_.tell("zone z" + std::to_string((first + zones) % 4) + " is out");
+    const std::uint64_t zones = kind == 2 ? 1 : 2 + world_.below(2);
+    const std::uint64_t spared = world_.below(4);
+    for (std::uint64_t i = 1; i <= zones; ++i) {
+      world_.set_zone(zone_numbered(spared + i), states.at(world_.below(states.size())));
+      scene_.tell("zone " + zone_numbered(spared + i) + " is out");
     }
+    if (zones == 3) lone_zone_ = zone_numbered(spared);
     ++scene_.counts["outages"];
   }
   co_await world_.sleep(scene_.up_to(15s));
@@ -278,6 +281,26 @@ void Operator::collect_after_hours() {
   put_disks_right();
 }
 
+// Before any repair, a drill must find each key's last acknowledged change without that zone.
+void Operator::rehearse_loss_of(const std::string& zone) {
+  put_disks_right();
+  world_.set_zone(zone, DiskState::kFailing);
+  world_.lose_catalog();
+  Process& drill = world_.open();
+  const Result<Report> report = world_.run(recover(drill.maintenance(), {}, {.drill = true}));
+  scene_.tell(fmt::format("drill without zone {}: {}", zone, outcome_of(report)));
+  for (int number = 0; report && number < kStormKeys; ++number) {
+    const std::string key = key_numbered(number);
+    const RangeChooser no_bytes = [](const catalog::Object&) { return ByteRange{0, 0}; };
+    const std::string failure =
+        scene_.model.judge(key, scene_.model.now(), world_.run(get(drill, key, no_bytes, 0s)));
+    if (!failure.empty()) scene_.note(fmt::format("without zone {}: {}", zone, failure));
+  }
+  scene_.counts["drills without a zone"] += report ? 1 : 0;
+  world_.stop_all();
+  put_disks_right();
+}
+
 void Operator::recover_production(bool into_new_catalog, bool carelessly) {
   if (into_new_catalog) {
     world_.lose_catalog();
@@ -315,6 +338,9 @@ void Operator::recover_production(bool into_new_catalog, bool carelessly) {
 }
 
 void Operator::act_between_rounds() {
+  if (lone_zone_.empty() && world_.chance(0.1)) lone_zone_ = zone_numbered(world_.random());
+  if (!lone_zone_.empty() && scene_.victim == nullptr) rehearse_loss_of(lone_zone_);
+  lone_zone_.clear();
   if (world_.chance(0.3)) choose_code();
   if (world_.chance(0.3)) scene_.step_clock(world_.clock_error);
   if (world_.chance(0.3)) backups_.push_back(copy_of(scene_.production));

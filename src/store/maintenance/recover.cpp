@@ -188,9 +188,9 @@ class Recovery {
       co_return ok();
     }
 
-    // The catalog numbers the backends that the configuration lacks too, so that they can be
-    // drained.
+    // The catalog numbers unconfigured backends too, so that drain can name them.
     std::vector<std::string> names;
+    names.reserve(ledger_.backends.size());
     for (const auto& [name, entry] : ledger_.backends) names.push_back(name);
     FC_CO_TRY(co_await cluster_.ask(
         [&] { return cluster_.catalog->cluster().register_backends(names); }));

@@ -32,6 +32,7 @@ TEST_F(Removals, EveryBackendCanBeDrainedAtOnce) {
   serve();
   fill(20);
   std::vector<std::string> old;
+  old.reserve(world.disks.size());
   for (const Disk& disk : world.disks) old.push_back(disk.name);
   for (const char* zone : {"n0", "n1", "n2"}) world.add_zone(zone, 2);
   restart();
