@@ -36,6 +36,8 @@ class Judgement {
       if (trouble.kind == store::Trouble::Kind::kCatalog) {
         if (snapshot_.store.catalog_reachable)
           report(kFailing, fmt::format("Changes are refused: {}.", trouble.cause));
+      } else if (trouble.kind == store::Trouble::Kind::kRestart) {
+        report(kDegraded, fmt::format("Catalog: {}; {}.", trouble.cause, trouble.remedy));
       } else {
         report(kDegraded, fmt::format("{} {}: {}; {}.",
                                       trouble.is_about_a_backend() ? "Backend" : "Background",

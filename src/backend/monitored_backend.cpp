@@ -132,9 +132,9 @@ Task<Result<>> MonitoredBackend::put(std::string file, Bytes contents, Proof pro
   co_return result;
 }
 
-Task<Result<>> MonitoredBackend::remove(std::string file) {
+Task<Result<>> MonitoredBackend::remove(std::string file, Proof proof) {
   co_return co_await retried<void>([&]() -> Task<Result<>> {
-    FC_CO_TRY(check_trust(Trust::kFull, Proof::kRequired));
+    FC_CO_TRY(check_trust(Trust::kFull, proof));
     co_return co_await watched(backend_->remove(file), true);
   });
 }

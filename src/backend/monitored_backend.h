@@ -39,7 +39,7 @@ class MonitoredBackend {
   // These retry quick failures.
   Task<Result<Buffer>> get(std::string file, Proof proof = Proof::kRequired);
   Task<Result<>> put(std::string file, Bytes contents, Proof proof = Proof::kRequired);
-  Task<Result<>> remove(std::string file);
+  Task<Result<>> remove(std::string file, Proof proof = Proof::kRequired);
   Task<Result<std::vector<Entry>>> list(std::string prefix, std::string after, std::size_t limit,
                                         Proof proof = Proof::kRequired);
   void close();

@@ -159,10 +159,10 @@ class Records {
   virtual Result<std::optional<Record>> find(const Id& subject) = 0;
   // The same for all subjects, in order, from the first after `after`.
   virtual Result<std::vector<Record>> scan(const Id& after, std::size_t limit) = 0;
-  // Deletes a subject whose object or bucket has the sequence `expected`, or with 0, a subject that
-  // has neither. Nothing if that does not hold.
-  virtual Result<std::optional<Record>> bury(const Id& subject, Sequence expected,
-                                             WallTime now) = 0;
+  // Deletes a subject that has neither an object nor a bucket. Nothing if it has one.
+  virtual Result<std::optional<Record>> bury(const Id& subject, WallTime now) = 0;
+  // Takes out this object or bucket, if it is the present record, as if it had never been known.
+  virtual Result<> expunge(const Record& record, WallTime now) = 0;
   // Drops these deletions, where they are still the present records.
   virtual Result<> forget(const std::vector<Record>& deletions) = 0;
   // For recovery: stores what the records describe, with their own sequences and no outbox entry,

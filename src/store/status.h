@@ -42,9 +42,10 @@ struct Trouble {
   enum class Kind {
     kIdentity,  // Of the backend `subject`.
     kMissing,   // It holds data, and is not in the configuration.
-    kUnseen,    // The catalog was recovered without it.
+    kUnseen,    // The catalog went on without it, and has not read it since.
     kCatalog,   // Changes are refused.
     kRemoval,   // Background gc waits to be told.
+    kRestart,   // It began with an empty catalog, and the real one may have been lost.
   };
   [[nodiscard]] bool is_about_a_backend() const { return kind < Kind::kCatalog; }
   [[nodiscard]] std::string text() const {

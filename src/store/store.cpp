@@ -29,6 +29,14 @@ Task<Result<>> change_catalog(Cluster& cluster, Change kind, Call call) {
   co_return co_await cluster.ask([&] { return call(cluster.timeline.now()); });
 }
 
+// A copy of a version that the catalog wrongly takes for the newest would outlast a recovery.
+Task<Result<OpenObject>> open_for_a_change(Rooms& rooms, std::string bucket, std::string key,
+                                           RangeChooser choose) {
+  FC_CO_TRY(co_await vouch_for(rooms.cluster, catalog::subject_of(bucket, key)));
+  co_return co_await look_up(rooms.reading, std::move(bucket), std::move(key), std::move(choose),
+                             Freshness::kLatest);
+}
+
 // Forgets what this frontend holds of a key, whatever came of the change: a failure may have taken
 // effect. `kept` are the parts of the new version.
 void forget_key(Rooms& rooms, const std::string& bucket, const std::string& key,
@@ -131,6 +139,11 @@ Task<Result<>> Store::delete_bucket(std::string name) {
   const Commit commit = [&](WallTime now) {
     return rooms_->cluster.catalog->buckets().remove(name, now);
   };
+  FC_CO_TRY(co_await admit(rooms_->cluster, Change::kRemoval));
+  if (rooms_->cluster.roster.ledger()->doubt != 0) {
+    co_return fail(Code::kUnavailable,
+                   "the catalog is being compared with the backends, and may lack some objects");
+  }
   co_return co_await change(*rooms_, Change::kRemoval, name, "", commit);
 }
 
@@ -145,6 +158,9 @@ Task<Result<std::vector<catalog::Bucket>>> Store::list_buckets() {
 
 Task<Result<OpenObject>> Store::open_object(std::string bucket, std::string key,
                                             RangeChooser choose, Freshness freshness) {
+  if (freshness == Freshness::kLatest) {
+    return open_for_a_change(*rooms_, std::move(bucket), std::move(key), std::move(choose));
+  }
   return look_up(rooms_->reading, std::move(bucket), std::move(key), std::move(choose), freshness);
 }
 
@@ -175,7 +191,7 @@ Task<Result<>> Store::delete_object(std::string bucket, std::string key,
     forget_key(*rooms_, bucket, key, {}, record.has_value());
     // A backend that the catalog has not read yet may have the key.
     if (record && !*record && cluster.roster.ledger()->any_unseen()) {
-      return cluster.catalog->records().bury(catalog::subject_of(bucket, key), 0, now);
+      return cluster.catalog->records().bury(catalog::subject_of(bucket, key), now);
     }
     return record;
   };

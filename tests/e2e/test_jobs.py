@@ -105,7 +105,8 @@ def test_a_backend_that_was_drained_while_away_revives_no_key(make_store):
     store.run("drain", disk.name, "--cancel")
     assert store.start().identities() == {disk.name: "outdated"}
     store.stop()
-    store.run("repair")
+    assert '"old-0"' in store.run("repair", expect=1).stderr
+    store.run("repair", "--discard")
     store.assert_recoverable()
 
 

@@ -3,7 +3,6 @@
 import contextlib
 import sqlite3
 import threading
-from pathlib import Path
 
 import pytest
 
@@ -13,7 +12,7 @@ from harness.process import Daemon, wait_until
 from harness.released import FIXTURES, describe, install
 from harness.store import GC_NOW, Store, files_under, lose_catalog, swap_urls, unmounted
 
-POSTGRES_DUMP = Path(__file__).with_name("store-v1-postgres.sql")
+POSTGRES_DUMP = FIXTURES / "postgres-v1.sql"
 EAGER = {"repair_interval": "0.2s", "gc_interval": "0.2s", "gc_grace": "0s", "rebuild_after": "0s"}
 
 
@@ -216,3 +215,15 @@ def test_empty_mount_points_at_a_recovery_lose_nothing(old):
     old.run(*GC_NOW)
     old.run("scrub")
     assert describe(old.start().s3) == old.expected
+
+
+def test_a_backend_that_was_drained_before_the_upgrade_stays_drained(old):
+    with contextlib.closing(sqlite3.connect(old.catalog)) as catalog, catalog:
+        catalog.execute("INSERT INTO backends VALUES (?, 9)", [b"gone"])
+        catalog.execute("INSERT INTO settings VALUES (?, ?)", [b"draining/gone", b"1"])
+    old.run(*GC_NOW)
+    (old.folder / "gone").mkdir()
+    old.configure(backends=[*old.settings["backends"], {"name": "gone", "url": "file:gone"}])
+    lose_catalog(old)
+    old.run("recover")
+    assert old.start().identities() == {"gone": "retired"}

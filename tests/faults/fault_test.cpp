@@ -83,8 +83,8 @@ class Storm {
   template <typename Job, typename... Arguments>
   void command(const std::string& name, bool must_be_clean, Job job, Arguments... arguments) {
     const Actor actor = scene.open(scene.production);
-    const Result<Report> report = world_.run(job(actor->maintenance(), {}, arguments...));
-    const std::string outcome = name + ": " + (report ? report->summary() : report.error().message);
+    const Result<Report> report = world_.run(job(actor->maintenance(), kDiscarding, arguments...));
+    const std::string outcome = name + ": " + outcome_of(report);
     scene.tell(outcome);
     if (!report || (must_be_clean && report->problem_count > 0)) scene.note(outcome);
     world_.stop_all();
@@ -165,7 +165,7 @@ TEST(Faults, NoAcknowledgedWriteIsLostAndNoReadIsWrong) {
   for (const char* what :
        {"frontends killed", "jobs finished", "rollbacks", "aliases, swaps and renames", "unmounts",
         "full stores", "second catalogs", "backups restored", "clock steps", "recoveries killed",
-        "drills without a zone"}) {
+        "drills without some backends", "drains of many at once"}) {
     EXPECT_GT(counts[what], count / 20) << what;
   }
 }

@@ -6,6 +6,13 @@
 namespace farcache::store::sim {
 
 inline constexpr int kStormKeys = 5;
+// No acknowledged change is on the victim alone.
+inline const JobOptions kDiscarding{.unknown_changes = JobOptions::UnknownChanges::kDiscard};
+
+inline std::string outcome_of(const Result<Report>& report) {
+  return report ? report->summary() : report.error().message;
+}
+inline std::string zone_numbered(std::uint64_t number) { return "z" + std::to_string(number % 4); }
 inline std::string key_numbered(std::uint64_t number) { return "key-" + std::to_string(number); }
 
 // One catalog, and what it has missed.
@@ -55,6 +62,7 @@ class Scene {
   Disk* victim = nullptr;
   bool victim_is_damaged = false;
   Instant last_full;
+  bool deleted_while_full = false;  // Then no backend shows that an older state is out of date.
   int writers_left = 0;
   bool slipping = false;  // The clients go on until it ends.
 
@@ -69,7 +77,7 @@ class Clients {
   explicit Clients(Scene& scene) : scene_(scene), world_(scene.world) {}
 
   void add_to(std::vector<Task<bool>>& actors);
-  Task<> write_once(Actor actor, std::string key, std::uint64_t kind);
+  Task<bool> write_once(Actor actor, std::string key, std::uint64_t kind);
   void forget_frontends() { frontends_ = {}; }
 
   static constexpr std::uint64_t kDeletion = 9;
@@ -95,9 +103,9 @@ class Operator {
 
   void choose_code();
   void add_to(std::vector<Task<bool>>& actors);
-  // With every process stopped.
-  void act_between_rounds();
   void put_disks_right();
+  // These two need every process stopped.
+  void act_between_rounds();
   void recover_production(bool into_new_catalog, bool carelessly);
 
  private:
@@ -113,7 +121,10 @@ class Operator {
   std::size_t copy_of(std::size_t catalog);
   void restore_backup();
   void collect_after_hours();
-  void rehearse_loss_of(const std::string& zone);
+  void drain_many_at_once();
+  void rehearse(const std::function<bool(const Disk&)>& is_away);
+  void rehearse_loss_of_a_zone();
+  void rehearse_loss_of_a_record();
 
   Scene& scene_;
   World& world_;
@@ -123,6 +134,7 @@ class Operator {
   std::vector<Files> snapshots_;  // Of the victim.
   std::string lone_zone_;         // It was the only one left for a while, in this round.
   int repairs_running_ = 0;
+  int drains_running_ = 0;
   bool may_refill_ = true;  // Refilling a mount point costs its disk, so only the victim's may be.
 };
 

@@ -41,7 +41,7 @@ std::string Clients::random_contents() {
 
 // Kinds: 0 fails its condition, 1 is an upload left unfinished, 2 one in parts, 3 and 4 a copy,
 // 8 and 9 a deletion, and the others a plain write.
-Task<> Clients::write_once(Actor actor, std::string key, std::uint64_t kind) {
+Task<bool> Clients::write_once(Actor actor, std::string key, std::uint64_t kind) {
   Write write{.key = key, .contents = random_contents(), .pause = random_pause()};
   const Instant began = world_.now();
   const bool is_deletion = kind >= 8;
@@ -77,7 +77,7 @@ Task<> Clients::write_once(Actor actor, std::string key, std::uint64_t kind) {
                           actor->crashed() ? "killed"
                           : result         ? "acknowledged"
                                            : result.error().message));
-  if (kind <= 1) co_return;
+  if (kind <= 1) co_return false;
 
   const bool unknown =
       actor->crashed() || (!result && result.error().message.starts_with("the change was made"));
@@ -85,14 +85,16 @@ Task<> Clients::write_once(Actor actor, std::string key, std::uint64_t kind) {
                    unknown  ? Model::Fate::kUnknown
                    : result ? Model::Fate::kAcknowledged
                             : Model::Fate::kRefused);
+  scene_.deleted_while_full |= is_deletion && scene_.last_full >= began;
   if (result && !unknown) scene_.note_acknowledged(actor, key);
-  if (result) co_return;
+  if (result) co_return true;
   const bool bucket_unseen =
       result.is(Code::kNoSuchBucket) && actor->cluster().roster.ledger()->any_unseen();
   if (result.is(Code::kInternal) ||
       !(bucket_unseen || scene_.excuses_change(actor, began, is_deletion))) {
     scene_.note("changing " + key + ": " + result.error().message);
   }
+  co_return false;
 }
 
 Task<bool> Clients::keep_writing() {

@@ -1,17 +1,9 @@
+// What the operator does while clients are at work.
 #include <fmt/core.h>
 
 #include "faults/scene.h"
 
 namespace farcache::store::sim {
-namespace {
-
-std::string outcome_of(const Result<Report>& report) {
-  return report ? report->summary() : report.error().message;
-}
-
-std::string zone_numbered(std::uint64_t number) { return "z" + std::to_string(number % 4); }
-
-}  // namespace
 
 // Each survives the loss of one of four zones, and fits on six disks.
 void Operator::choose_code() {
@@ -32,7 +24,8 @@ void Operator::add_to(std::vector<Task<bool>>& actors) {
 
 Task<Result<Report>> Operator::random_job(const Actor& actor, std::string& name) {
   Maintenance& maintenance = actor->maintenance();
-  const JobOptions options{.dry_run = world_.chance(0.05)};
+  JobOptions options = kDiscarding;
+  options.dry_run = world_.chance(0.05);
   const std::uint64_t kind = world_.below(12);
   const std::string& disk = world_.disks[world_.below(world_.disks.size())].name;
   const auto named = [&](std::string text, Task<Result<Report>> job) {
@@ -59,8 +52,10 @@ Task<> Operator::run_job(std::size_t catalog) {
   Task<Result<Report>> job = random_job(actor, name);
   scene_.tell(fmt::format("{} on catalog {} begins", name, catalog));
   repairs_running_ += name == "repair" ? 1 : 0;
+  drains_running_ += name.starts_with("drain") ? 1 : 0;
   const Result<Report> report = co_await std::move(job);
   repairs_running_ -= name == "repair" ? 1 : 0;
+  drains_running_ -= name.starts_with("drain") ? 1 : 0;
   scene_.tell(fmt::format("{} on catalog {}: {}", name, catalog,
                           actor->crashed() ? "killed" : outcome_of(report)));
   ++scene_.counts[actor->crashed() ? "jobs killed" : report ? "jobs finished" : "jobs refused"];
@@ -115,9 +110,9 @@ Task<bool> Operator::slip() {
   put_disks_right();
   if (world_.chance(0.5)) backups_.push_back(copy_of(scene_.production));
   const std::uint64_t kind = world_.below(10);
-  if (kind < 2) co_await misconfigure();
-  if (kind >= 2 && kind < 6) co_await take_disks_away();
-  if (kind == 6) co_await use_second_catalog();
+  if (kind < 3) co_await misconfigure();
+  if (kind >= 3 && kind < 7) co_await take_disks_away();
+  if (kind == 7) co_await use_second_catalog();
   scene_.slipping = false;
   co_return true;
 }
@@ -133,7 +128,7 @@ Task<> Operator::misconfigure() {
                             return named.second.draining ||
                                    named.second.stage == BackendEntry::Stage::kNew;
                           }) ||
-      scene_.victim != nullptr ||
+      scene_.victim != nullptr || drains_running_ > 0 ||
       std::ranges::any_of(world_.disks, [&](const Disk& disk) { return disk.files.empty(); })) {
     if (kind != 2) co_return;
   }
@@ -255,101 +250,6 @@ Task<> Operator::use_second_catalog() {
   }
   if (took_over) scene_.note("a second catalog took over beside a live frontend");
   co_await owner->stop();
-}
-
-void Operator::restore_backup() {
-  const std::size_t backup = backups_[world_.below(backups_.size())];
-  const std::string place = scene_.catalogs[scene_.production].url;
-  scene_.production = copy_of(backup);
-  if (world_.chance(0.7)) {
-    world_.catalog_url = place;
-    world_.restore_catalog(std::exchange(scene_.catalogs[scene_.production].url, place));
-  }
-  ++scene_.counts["backups restored"];
-}
-
-// So that deletions are forgotten, perhaps with a disk away that has missed one.
-void Operator::collect_after_hours() {
-  world_.skip(2h);
-  if (world_.chance(0.5)) unmount(1);
-  for (int pass = 0; pass < 2; ++pass) {
-    const Actor actor = scene_.open(scene_.production);
-    scene_.tell("gc after hours: " +
-                outcome_of(world_.run(collect_garbage(actor->maintenance(), {}, 0s))));
-    world_.stop_all();
-  }
-  put_disks_right();
-}
-
-// Before any repair, a drill must find each key's last acknowledged change without that zone.
-void Operator::rehearse_loss_of(const std::string& zone) {
-  put_disks_right();
-  world_.set_zone(zone, DiskState::kFailing);
-  world_.lose_catalog();
-  Process& drill = world_.open();
-  const Result<Report> report = world_.run(recover(drill.maintenance(), {}, {.drill = true}));
-  scene_.tell(fmt::format("drill without zone {}: {}", zone, outcome_of(report)));
-  for (int number = 0; report && number < kStormKeys; ++number) {
-    const std::string key = key_numbered(number);
-    const RangeChooser no_bytes = [](const catalog::Object&) { return ByteRange{0, 0}; };
-    const std::string failure =
-        scene_.model.judge(key, scene_.model.now(), world_.run(get(drill, key, no_bytes, 0s)));
-    if (!failure.empty()) scene_.note(fmt::format("without zone {}: {}", zone, failure));
-  }
-  scene_.counts["drills without a zone"] += report ? 1 : 0;
-  world_.stop_all();
-  put_disks_right();
-}
-
-void Operator::recover_production(bool into_new_catalog, bool carelessly) {
-  if (into_new_catalog) {
-    world_.lose_catalog();
-    scene_.production = scene_.catalogs.size();
-    scene_.catalogs.push_back({world_.catalog_url});
-  }
-  RecoverOptions options;
-  if (carelessly && world_.chance(0.5)) unmount(1 + world_.below(4));
-  for (int tries = 0;; ++tries) {
-    const Actor actor = scene_.open(scene_.production);
-    if (carelessly && tries < 3 && world_.chance(0.4)) actor->crash_after(1 + world_.below(200));
-    const Instant began = world_.now();
-    const Result<Report> report = world_.run(recover(actor->maintenance(), {}, options));
-    const bool killed = actor->crashed();
-    const bool excused = carelessly && !scene_.all_sound(actor, began);
-    scene_.tell(fmt::format("recover on catalog {}, partial {}: {}", scene_.production,
-                            options.partial, killed ? "killed" : outcome_of(report)));
-    ++scene_.counts[killed   ? "recoveries killed"
-                    : report ? "recoveries finished"
-                             : "recoveries refused"];
-    world_.stop_all();
-    if (killed) continue;
-    if (report) break;
-    if (!excused || tries > 6) return scene_.note("recover: " + outcome_of(report));
-    options.partial = into_new_catalog && !options.partial && world_.chance(0.5);
-    if (!options.partial) put_disks_right();
-  }
-  scene_.catalogs[scene_.production].stale_keys.clear();
-  scene_.catalogs[scene_.production].deposed = false;
-  if (!carelessly || world_.chance(0.5)) return;
-  const Actor actor = scene_.open(scene_.production);
-  scene_.tell("gc after recovery: " +
-              outcome_of(world_.run(collect_garbage(actor->maintenance(), {}, 0s))));
-  world_.stop_all();
-}
-
-void Operator::act_between_rounds() {
-  if (lone_zone_.empty() && world_.chance(0.1)) lone_zone_ = zone_numbered(world_.random());
-  if (!lone_zone_.empty() && scene_.victim == nullptr) rehearse_loss_of(lone_zone_);
-  lone_zone_.clear();
-  if (world_.chance(0.3)) choose_code();
-  if (world_.chance(0.3)) scene_.step_clock(world_.clock_error);
-  if (world_.chance(0.3)) backups_.push_back(copy_of(scene_.production));
-  if (world_.chance(0.3)) collect_after_hours();
-  if (scene_.catalogs[scene_.production].deposed ? world_.chance(0.7) : world_.chance(0.25)) {
-    recover_production(world_.chance(0.5), true);
-  } else if (!backups_.empty() && world_.chance(0.4)) {
-    restore_backup();
-  }
 }
 
 }  // namespace farcache::store::sim

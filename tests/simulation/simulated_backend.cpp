@@ -13,8 +13,9 @@ class SimulatedBackend final : public backend::Backend {
       : world_(world), process_(process), disk_(disk) {}
 
   Task<Result<>> put(std::string name, Bytes contents) override {
+    const auto anchor = anchor_;
     FC_CO_TRY(co_await arrive(name));
-    FC_CO_TRY(check_anchor(name));
+    FC_CO_TRY(check_anchor(anchor.get(), name));
     if (disk_.state == DiskState::kFull) co_return fail(Code::kUnavailable, "no space left");
     if (strikes(world_.faults.late_write)) {
       world_.at(from_ms(static_cast<double>(world_.below(15'000))),
@@ -32,9 +33,10 @@ class SimulatedBackend final : public backend::Backend {
   }
 
   Task<Result<Buffer>> get(std::string name, std::optional<ByteRange> range) override {
+    const auto anchor = anchor_;
     FC_CO_TRY(co_await arrive(name));
     const auto found = disk_.files.find(name);
-    if (found == disk_.files.end()) FC_CO_TRY(check_anchor(name));
+    if (found == disk_.files.end()) FC_CO_TRY(check_anchor(anchor.get(), name));
     Result<Buffer> result = fail(Code::kNotFound, "no such file");
     if (found != disk_.files.end()) {
       std::string_view bytes = found->second;
@@ -53,16 +55,18 @@ class SimulatedBackend final : public backend::Backend {
   }
 
   Task<Result<>> remove(std::string name) override {
+    const auto anchor = anchor_;
     FC_CO_TRY(co_await arrive(name));
-    FC_CO_TRY(check_anchor(name));
+    FC_CO_TRY(check_anchor(anchor.get(), name));
     disk_.files.erase(name);
     co_return co_await leave();
   }
 
   Task<Result<std::vector<backend::Entry>>> list(std::string prefix, std::string after,
                                                  std::size_t limit) override {
+    const auto anchor = anchor_;
     FC_CO_TRY(co_await arrive(prefix));
-    FC_CO_TRY(check_anchor(prefix));
+    FC_CO_TRY(check_anchor(anchor.get(), prefix));
     std::vector<backend::Entry> entries;
     auto file = after < prefix ? disk_.files.lower_bound(prefix) : disk_.files.upper_bound(after);
     for (; file != disk_.files.end() && file->first.starts_with(prefix) && entries.size() < limit;
@@ -85,10 +89,12 @@ class SimulatedBackend final : public backend::Backend {
     return struck;
   }
 
-  [[nodiscard]] Result<> check_anchor(const std::string& name) const {
-    if (!anchor_ || !disk_.is_directory || name == anchor_->name) return ok();
-    const auto found = disk_.files.find(anchor_->name);
-    if (found != disk_.files.end() && found->second == anchor_->contents) return ok();
+  // `anchor` is the one that it had when the call began.
+  [[nodiscard]] Result<> check_anchor(const backend::Anchor* anchor,
+                                      const std::string& name) const {
+    if (anchor == nullptr || !disk_.is_directory || name == anchor->name) return ok();
+    const auto found = disk_.files.find(anchor->name);
+    if (found != disk_.files.end() && found->second == anchor->contents) return ok();
     return fail(Code::kUnavailable, "its label is gone");
   }
 

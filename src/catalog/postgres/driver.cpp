@@ -53,7 +53,14 @@ constexpr std::string_view kFirstOwnSchema[] = {
     "    || decode(repeat('ff', 1024), 'hex');"
     " END $$",
 };
-constexpr sql::Migration kOwnMigrations[] = {{1, kFirstOwnSchema}};
+constexpr std::string_view kSecondOwnSchema[] = {
+    "CREATE FUNCTION refuse_move() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN"
+    "  RAISE 'the catalog has been upgraded';"
+    " END $$",
+    "CREATE TRIGGER uncounted_move BEFORE UPDATE OF body ON blobs FOR EACH ROW"
+    " WHEN (NEW.moves = OLD.moves) EXECUTE FUNCTION refuse_move()",
+};
+constexpr sql::Migration kOwnMigrations[] = {{1, kFirstOwnSchema}, {2, kSecondOwnSchema}};
 
 std::vector<std::string> session_set_up(const Settings& settings) {
   const std::int64_t timeout_s = settings.query_timeout.count();

@@ -56,6 +56,9 @@ class Database {
   Result<std::unique_ptr<Lock>> try_lock(const std::string& name);
   void close();
 
+  // The last that this process wrote to the timeline.
+  std::atomic<WallTime> time_noted{};
+
  private:
   class RevocableLock;
   struct LockState;

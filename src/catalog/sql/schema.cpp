@@ -54,6 +54,10 @@ constexpr std::string_view kSecondSchema[] = {
     "DROP INDEX blobs_released",
     "CREATE INDEX blobs_released ON blobs (released) WHERE refs = 0",
 
+    // A job of release 0.1 that is moving chunks needs neither, so each driver adds a trigger that
+    // refuses a move which is not counted.
+    "ALTER TABLE blobs ADD COLUMN moves BIGINT NOT NULL DEFAULT 0",
+
     "CREATE TABLE timeline (noted BIGINT NOT NULL, wall BIGINT NOT NULL)",
     "INSERT INTO timeline VALUES (0, 0)",
 };

@@ -19,7 +19,11 @@ constexpr std::string_view kFirstOwnSchema[] = {
     "CREATE VIEW feed_head AS"
     " SELECT coalesce(max(seq), 0) + 1 AS head FROM sqlite_sequence WHERE name = 'changes'",
 };
-constexpr sql::Migration kOwnMigrations[] = {{1, kFirstOwnSchema}};
+constexpr std::string_view kSecondOwnSchema[] = {
+    "CREATE TRIGGER uncounted_move BEFORE UPDATE OF body ON blobs WHEN NEW.moves = OLD.moves"
+    " BEGIN SELECT RAISE(ABORT, 'the catalog has been upgraded'); END",
+};
+constexpr sql::Migration kOwnMigrations[] = {{1, kFirstOwnSchema}, {2, kSecondOwnSchema}};
 
 class FileLock final : public Lock {
  public:

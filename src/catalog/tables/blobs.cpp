@@ -50,7 +50,8 @@ class SqlBlobs final : public Blobs {
         return fail(Code::kInvalid, "the locations are not those of whole stripes of the blob");
       }
       std::ranges::copy(locations, blob.locations.data() + start);
-      session.queue("UPDATE blobs SET body = $2 WHERE id = $1", first.blob, encode(blob));
+      session.queue("UPDATE blobs SET body = $2, moves = moves + 1 WHERE id = $1", first.blob,
+                    encode(blob));
       return ok();
     });
   }

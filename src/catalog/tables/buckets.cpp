@@ -28,7 +28,7 @@ class SqlBuckets final : public Buckets {
     return database_.write([&](sql::Session& session) -> Result<Record> {
       const Tick tick(session, database_, subject_of(bucket.name, ""), now);
       const sql::Rows& found = session.queue(kFindBucket, bucket.name);
-      FC_TRY(session.flush());
+      FC_TRY(tick.flush(session));
       if (!found.empty()) {
         return fail(Code::kBucketExists, "bucket " + quote(bucket.name) + " already exists");
       }
@@ -41,7 +41,7 @@ class SqlBuckets final : public Buckets {
     return database_.write([&](sql::Session& session) -> Result<Record> {
       const Tick tick(session, database_, subject_of(name, ""), now);
       const sql::Rows& found = session.queue(kFindBucket, name);
-      FC_TRY(session.flush());
+      FC_TRY(tick.flush(session));
       if (found.empty()) return no_such_bucket(name);
       FC_ASSIGN(Bucket bucket, bucket_in(found.front()));
       bucket.settings.erase(setting);
@@ -58,7 +58,7 @@ class SqlBuckets final : public Buckets {
           session.queue("SELECT 1 FROM buckets WHERE name = $1 FOR UPDATE", name);
       const sql::Rows& objects =
           session.queue("SELECT 1 FROM objects WHERE bucket = $1 LIMIT 1", name);
-      FC_TRY(session.flush());
+      FC_TRY(tick.flush(session));
       if (found.empty()) return no_such_bucket(name);
       if (!objects.empty()) {
         return fail(Code::kBucketNotEmpty, "bucket " + quote(name) + " is not empty");

@@ -14,10 +14,17 @@ constexpr std::string_view kClearDeletion = "DELETE FROM deletions WHERE subject
 
 Tick::Tick(sql::Session& session, const sql::Database& database, const Id& subject, WallTime now)
     : subject_(subject),
+      noted_(database.time_noted),
       clock_(session.queue(
-          "UPDATE slots SET value = GREATEST(value + 1, $2) WHERE slot = $1 RETURNING value, "
-          "fence",
+          "UPDATE slots SET value = GREATEST(value + 1, $2) WHERE slot = $1"
+          " RETURNING value, fence, (SELECT noted FROM timeline)",
           (subject.bytes[0] << 8 | subject.bytes[1]) * database.clock_slots() >> 16, now)) {}
+
+Result<> Tick::flush(sql::Session& session) const {
+  FC_TRY(session.flush());
+  if (clock_.at(0).integer(2) >= to_unix_us(noted_)) return ok();
+  return fail(Code::kUnavailable, "the catalog has lost a commit, as if a backup was restored");
+}
 
 const sql::Rows& look_for_bucket(sql::Session& session, const std::string& name) {
   return session.queue("SELECT 1 FROM buckets WHERE name = $1", name);
@@ -32,7 +39,10 @@ void References::add(const Blob& blob) {
   Entry& entry = entries_[blob.id];
   ++entry.change;
   entry.blob = &blob;
-  entry.known = &session_.queue("SELECT refs FROM blobs WHERE id = $1 FOR KEY SHARE", blob.id);
+  entry.known = &session_.queue(
+      "SELECT refs, (SELECT count(*) FROM repairs WHERE blob = $1 AND spare < 0) FROM blobs"
+      " WHERE id = $1 FOR KEY SHARE",
+      blob.id);
 }
 
 void References::drop(const sql::Rows& blobs) {
@@ -45,6 +55,10 @@ Result<> References::check_fence(WallTime fence) const {
     if (entry.known->empty() ? birth_of(id) < fence : entry.known->front().integer(0) < 0) {
       return fail(Code::kConflict, "the upload is so old that gc may have taken its chunks");
     }
+    if (!entry.known->empty() && entry.known->front().integer(1) > 0) {
+      return fail(Code::kUnavailable,
+                  "its data lacks too many chunks to be read; see `farcache repair`");
+    }
   }
   return ok();
 }
@@ -54,7 +68,7 @@ void References::write(WallTime released) {
     if (entry.change == 0) continue;
     if (entry.known != nullptr && entry.known->empty()) {
       session_.queue(
-          "INSERT INTO blobs VALUES ($1, $2, NULL, $3) ON CONFLICT (id)"
+          "INSERT INTO blobs VALUES ($1, $2, NULL, $3, 0) ON CONFLICT (id)"
           " DO UPDATE SET refs = blobs.refs + $2, released = NULL",
           id, entry.change, encode(*entry.blob));
     } else {

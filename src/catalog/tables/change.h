@@ -16,6 +16,9 @@ class Tick {
  public:
   Tick(sql::Session& session, const sql::Database& database, const Id& subject, WallTime now);
 
+  // Flushes the session, and fails if the catalog has gone back since this process noted its time.
+  Result<> flush(sql::Session& session) const;
+
   [[nodiscard]] const Id& subject() const { return subject_; }
   [[nodiscard]] Sequence sequence() const { return clock_.at(0).integer(0); }
   [[nodiscard]] WallTime time() const { return from_unix_us(sequence()); }
@@ -24,6 +27,7 @@ class Tick {
 
  private:
   Id subject_;
+  WallTime noted_;
   const sql::Rows& clock_;
 };
 
@@ -42,6 +46,7 @@ class References {
   // Drops one for the first column of each row.
   void drop(const sql::Rows& blobs);
   // kConflict if an unknown blob was born before the fence, or a known one is condemned.
+  // kUnavailable if one is known to be unreadable.
   [[nodiscard]] Result<> check_fence(WallTime fence) const;
   void write(WallTime released);
 

@@ -71,12 +71,7 @@ class SqlCluster final : public Cluster {
     return !rows.empty();
   }
 
-  Result<> mark_used() override {
-    return database_.write([](sql::Session& session) {
-      session.queue("UPDATE state SET used = 1");
-      return ok();
-    });
-  }
+  Result<> mark_used() override { return database_.execute("UPDATE state SET used = 1"); }
 
   Result<Time> time() override {
     FC_ASSIGN(const sql::Rows rows,
@@ -93,7 +88,9 @@ class SqlCluster final : public Cluster {
       session.queue("UPDATE timeline SET noted = $1, wall = $2 WHERE noted <= $1", time, wall);
       return from_unix_us(before.at(0).integer(0));
     };
-    return database_.write(note, sql::Access::kLazyWrite);
+    FC_ASSIGN(const WallTime before, database_.write(note, sql::Access::kLazyWrite));
+    database_.time_noted = time;
+    return before;
   }
 
   Result<Id> place() override {

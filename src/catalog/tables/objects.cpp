@@ -61,7 +61,7 @@ class SqlObjects final : public Objects {
       const Tick tick(session, database_, subject_of(object.bucket, object.key), now);
       const sql::Rows& bucket = hold_bucket(session, object.bucket);
       ObjectChange change(session, tick.subject(), &object);
-      FC_TRY(session.flush());
+      FC_TRY(tick.flush(session));
       if (bucket.empty()) return no_such_bucket(object.bucket);
       FC_TRY(change.check(condition, object.key));
       FC_TRY(change.references().check_fence(tick.fence()));
@@ -78,7 +78,7 @@ class SqlObjects final : public Objects {
       const sql::Rows& held = hold_bucket(session, bucket);
       ObjectChange change(session, tick.subject(), nullptr);
       const sql::Rows& undelivered = session.queue(kNewestInOutbox, tick.subject());
-      FC_TRY(session.flush());
+      FC_TRY(tick.flush(session));
       if (held.empty()) return no_such_bucket(bucket);
       FC_TRY(change.check(condition, key));
       if (change.existed()) return post(session, change.write(tick.sequence()));

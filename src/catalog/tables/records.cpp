@@ -105,14 +105,22 @@ class SqlRecords final : public Records {
     return convert_rows<Record>(rows, record_in);
   }
 
-  Result<std::optional<Record>> bury(const Id& subject, Sequence expected, WallTime now) override {
+  Result<std::optional<Record>> bury(const Id& subject, WallTime now) override {
     return database_.write([&](sql::Session& session) -> Result<std::optional<Record>> {
-      Replacement replacement(session, database_, subject, now, std::nullopt);
+      const Replacement replacement(session, database_, subject, now, std::nullopt);
+      FC_TRY(replacement.tick().flush(session));
+      if (replacement.live_sequence() != 0) return std::nullopt;
+      return post(session, replacement.tick().deletion());
+    });
+  }
+
+  Result<> expunge(const Record& record, WallTime now) override {
+    return database_.write([&](sql::Session& session) -> Result<> {
+      Replacement replacement(session, database_, record.subject, now, std::nullopt);
       FC_TRY(session.flush());
-      if (replacement.live_sequence() != expected) return std::nullopt;
-      const Record deletion = replacement.tick().deletion();
-      FC_TRY(replacement.write(deletion));
-      return post(session, deletion);
+      if (replacement.live_sequence() != record.sequence) return ok();
+      session.queue("DELETE FROM outbox WHERE subject = $1", record.subject);
+      return replacement.write(replacement.tick().deletion());
     });
   }
 

@@ -93,7 +93,7 @@ class SqlUploads final : public Uploads {
           "SELECT blob FROM parts WHERE upload = $1 AND number = $2", id, part.number);
       References references(session);
       references.add(part.blob);
-      FC_TRY(session.flush());
+      FC_TRY(tick.flush(session));
       if (upload.empty()) return no_such_upload(id);
       FC_TRY(references.check_fence(tick.fence()));
 
@@ -132,12 +132,13 @@ class SqlUploads final : public Uploads {
       hold_bucket(session, object.bucket);
       const EndingUpload upload(session, id);
       ObjectChange change(session, tick.subject(), &object);
-      FC_TRY(session.flush());
+      FC_TRY(tick.flush(session));
       if (!upload.is_for(object)) return no_such_upload(id);
       if (!upload.has_parts_of(object)) {
         return fail(Code::kConflict, "a part was replaced while the upload was being completed");
       }
       FC_TRY(change.check(condition, object.key));
+      FC_TRY(change.references().check_fence(tick.fence()));
       change.references().drop(upload.parts);
       return post(session, change.write(tick.sequence()));
     });

@@ -11,14 +11,22 @@ class Repair final : public MaintenanceCommand {
   void declare_own(Flags& flags) override {
     flags.toggle("--accept-loss", accept_loss_,
                  "Refill empty backends even if more are lost than the parity covers");
+    flags.toggle("--merge", merge_, "Take in changes that only an outdated backend has");
+    flags.toggle("--discard", discard_, "Remove changes that only an outdated backend has");
   }
 
   Task<Result<store::Report>> job(Deployment& deployment, store::JobOptions options) override {
+    using enum store::JobOptions::UnknownChanges;
+    if (merge_ && discard_) co_return fail(Code::kInvalid, "give --merge or --discard, not both");
     options.accept_loss = accept_loss_;
-    return store::repair(deployment.store().maintenance(), std::move(options), /*survey=*/true);
+    if (merge_ || discard_) options.unknown_changes = merge_ ? kMerge : kDiscard;
+    co_return co_await store::repair(deployment.store().maintenance(), std::move(options),
+                                     /*survey=*/true);
   }
 
   bool accept_loss_ = false;
+  bool merge_ = false;
+  bool discard_ = false;
 };
 
 const Registration<Repair> kRepair("repair", "Rebuild what is missing, corrupt or badly spread");

@@ -3,13 +3,14 @@
 #include "cli/deployment.h"
 #include "cli/doctor/finding.h"
 #include "store/maintenance/jobs.h"
+#include "store/maintenance/spot_check.h"
 
 namespace farcache::cli {
 namespace {
 
 Finding describe_trouble(const store::Trouble& trouble) {
   using Kind = store::Trouble::Kind;
-  constexpr std::array kChecks{"identity", "missing", "unseen", "ownership", "gc"};
+  constexpr std::array kChecks{"identity", "missing", "unseen", "ownership", "gc", "recovery"};
   const bool only_waits = trouble.kind == Kind::kUnseen || trouble.kind == Kind::kRemoval;
   Finding finding{only_waits ? Finding::Level::kWarning : Finding::Level::kFailure,
                   kChecks.at(static_cast<std::size_t>(trouble.kind)), trouble.subject,
@@ -37,6 +38,40 @@ Finding describe_census(const store::Census& census) {
   return finding;
 }
 
+void describe_others(const Result<store::OtherDeployments>& others, Findings& findings) {
+  const std::string remedy = "`farcache recover` fills it from the backends";
+  if (!others) {
+    findings.push_back(
+        {Finding::Level::kFailure, "recovery", "catalog", others.error().message, remedy});
+  } else if (!others->ids.empty() && others->catalog_is_empty) {
+    findings.push_back(
+        {Finding::Level::kWarning, "recovery", "catalog",
+         "the catalog is empty, but the backends hold deployment " + others->ids.begin()->hex(),
+         remedy});
+  } else if (!others->ids.empty()) {
+    findings.push_back(
+        {Finding::Level::kWarning, "recovery", "catalog",
+         "the backends also hold deployment " + others->ids.begin()->hex(),
+         "none, if they are shared; if a catalog was lost, `farcache recover --deployment` "
+         "rebuilds it in a new one"});
+  }
+}
+
+void describe_spot_check(const store::SpotCheck& checked, Findings& findings) {
+  for (const auto& [backend, chunks] : checked.chunks) {
+    if (chunks.lacking == 0) continue;
+    findings.push_back({Finding::Level::kFailure, "contents", backend,
+                        fmt::format("it lacks {} of the {} chunks that were looked for",
+                                    chunks.lacking, chunks.sought),
+                        "if it was copied, finish the copy; otherwise run `farcache repair`"});
+  }
+  if (checked.records_lack_copies) {
+    findings.push_back({Finding::Level::kWarning, "contents", "records",
+                        "some have too few copies, or too many in one zone",
+                        "run `farcache repair`"});
+  }
+}
+
 }  // namespace
 
 Result<StoreFindings> check_store(const Config& config) {
@@ -46,20 +81,17 @@ Result<StoreFindings> check_store(const Config& config) {
   FC_TRY(runtime.block_on(store::prepare_for_jobs(store.maintenance())));
 
   StoreFindings found{.census = runtime.block_on(store.census(Duration::max()))};
+  const auto others = runtime.block_on(store::find_other_deployments(store.maintenance()));
+  describe_others(others, found.findings);
+  if (others) {
+    FC_ASSIGN(const auto checked, runtime.block_on(store::spot_check(store.maintenance())));
+    describe_spot_check(checked, found.findings);
+  }
   const store::StoreStatus status = store.status();
   for (const store::BackendStatus& backend : status.backends)
     found.identities[backend.name] = backend.identity;
   for (const store::Trouble& trouble : status.troubles)
     found.findings.push_back(describe_trouble(trouble));
-  if (const Result<> recovered =
-          runtime.block_on(store::check_catalog_is_whole(store.maintenance()));
-      !recovered) {
-    // Backends may be shared with another deployment.
-    const auto level =
-        recovered.is(Code::kNotFound) ? Finding::Level::kWarning : Finding::Level::kFailure;
-    found.findings.push_back({level, "recovery", "catalog", recovered.error().message,
-                              "`farcache recover` fills it from the backends"});
-  }
   if (found.census && found.census->stored.objects > 0)
     found.findings.push_back(describe_census(*found.census));
   return found;

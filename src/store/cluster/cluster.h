@@ -59,6 +59,8 @@ struct Cluster {
   Pins uploads{timeline};
 
   std::atomic<bool> probing = false;
+  // The catalog was new, and the backends had another deployment's files.
+  std::atomic<bool> began_empty_beside_another = false;
 
   // The heartbeat's.
   std::optional<Id> frontend;  // Set once it has one.

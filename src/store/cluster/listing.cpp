@@ -46,6 +46,10 @@ void MergedListing::include(Member& member) {
   if (std::ranges::count(sources_, &member, &Source::member) == 0) sources_.push_back({&member});
 }
 
+void MergedListing::start_at(const Id& id) {
+  for (Source& source : sources_) source.after = id_prefix(folder_prefix_, id);
+}
+
 Task<bool> MergedListing::refill(Source& source) {
   Member& member = *source.member;
   while (source.page.empty() && !source.exhausted) {

@@ -29,6 +29,9 @@ class MergedListing {
   // Before the first next(): lists this retired backend too.
   void include(Member& member);
 
+  // Before the first next(): passes over the ids below this one.
+  void start_at(const Id& id);
+
   // Nothing at the end.
   Task<std::optional<FileGroup>> next();
 

@@ -54,7 +54,26 @@ struct Takers {
 
 }  // namespace
 
-Error overtaken_error() {
+std::optional<Error> dispute_among_backends(const Cluster& cluster) {
+  Names ahead;
+  std::size_t behind = 0;
+  for (Member* member : cluster.fleet.members()) {
+    const Identity identity = member->verdict().identity;
+    if (identity == Identity::kProven) ahead.insert(member->info.name);
+    behind += identity == Identity::kOutdated ? 1 : 0;
+  }
+  if (ahead.empty() || behind < ahead.size()) return std::nullopt;
+  return Error{Code::kConflict,
+               fmt::format("only backends {0} show the last changes to this deployment, and {1} "
+                           "others seem rolled back. If a copy of the deployment has used {0}, "
+                           "stop it, empty them and run `farcache repair`; only if the others "
+                           "really were rolled back, run `farcache recover --partial` and then "
+                           "`farcache repair --accept-loss`",
+                           fmt::join(ahead, ", "), behind)};
+}
+
+Error overtaken_error(const Cluster& cluster) {
+  if (std::optional<Error> dispute = dispute_among_backends(cluster)) return *dispute;
   return {Code::kConflict,
           "this catalog is not the one that last changed the backends: it is a backup or a copy, "
           "or another was recovered. It can only be read. Use the newer catalog, or stop all "
@@ -64,7 +83,7 @@ Error overtaken_error() {
 Task<Result<Examination>> check_marks(Amendment& amendment) {
   Cluster& cluster = *amendment.cluster;
   FC_CO_ASSIGN(Examination examination, co_await examine_all(cluster));
-  if (cluster.roster.overtaken()) co_return fail(overtaken_error());
+  if (cluster.roster.overtaken()) co_return fail(overtaken_error(cluster));
   if (is_quorum(amendment.ledger, examination.witnesses)) co_return examination;
   const Names missing = missing_backends(cluster);
   if (!missing.empty()) {
@@ -72,8 +91,10 @@ Task<Result<Examination>> check_marks(Amendment& amendment) {
   }
   co_return fail(
       Code::kUnavailable,
-      fmt::format("{} backends cannot vouch for the catalog, which is too many; {}",
-                  absent_from(amendment.ledger, examination.witnesses).size(), examination.cause));
+      fmt::format(
+          "{} backends cannot vouch for the catalog, which is too many; {}. If they cannot be "
+          "put right, `farcache repair --accept-loss` goes on without them",
+          absent_from(amendment.ledger, examination.witnesses).size(), examination.cause));
 }
 
 Task<Result<Announcement>> announce(Amendment& amendment, const Examination& examination) {

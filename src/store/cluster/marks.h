@@ -13,7 +13,9 @@ inline constexpr Duration kOwnerLease = std::chrono::seconds(30);
 // Examines every backend. Fails unless the catalog owns them, as far as their marks can tell: with
 // kConflict if it does not.
 Task<Result<Examination>> check_marks(Amendment& amendment);
-Error overtaken_error();
+Error overtaken_error(const Cluster& cluster);
+// If half or more of the backends seem rolled back, the fault may as well be with the others.
+std::optional<Error> dispute_among_backends(const Cluster& cluster);
 
 struct Announcement {
   Result<> made;  // It fails if too few backends took it.

@@ -45,7 +45,7 @@ Ownership::State Ownership::state() const {
 
 Result<> Ownership::check_catalog() const {
   FC_TRY(check_usable(*cluster_.roster.own_ledger()));
-  return cluster_.roster.overtaken() ? fail(overtaken_error()) : ok();
+  return cluster_.roster.overtaken() ? fail(overtaken_error(cluster_)) : ok();
 }
 
 Result<> Ownership::standing() const {

@@ -21,8 +21,9 @@ Result<Ledger> ledger_in(std::string_view stored) {
   return ledger;
 }
 
-// A backend that has left the configuration counts only if chunks were left on it.
-Result<Ledger> ledger_of_version_1(catalog::Catalog& catalog,
+// A backend that has left the configuration counts only if chunks were left on it. Any other has
+// missed deletions, so it is entered with an instance that it cannot show.
+Result<Ledger> ledger_of_version_1(catalog::Catalog& catalog, const Id& instance,
                                    const std::vector<NamedBackend>& backends, int parity) {
   FC_ASSIGN(const auto known, catalog.cluster().register_backends({}));
   FC_ASSIGN(const catalog::TextMap draining, catalog.cluster().values(kOldDrainingKey));
@@ -56,6 +57,13 @@ Result<Ledger> ledger_of_version_1(catalog::Catalog& catalog,
       }
     }
   }
+  for (const auto& [id, name] : unconfigured) {
+    const bool drained = draining.contains(kOldDrainingKey + name);
+    ledger.backends[name] = {
+        .stage = drained ? BackendEntry::Stage::kRetired : BackendEntry::Stage::kNew,
+        .instance = instance,
+        .draining = drained};
+  }
   ledger.records_span_zones = zones.size() > 1 && ledger.least_parity > 0;
   return ledger;
 }
@@ -73,7 +81,8 @@ Result<Founding> found_deployment(Runtime& runtime, catalog::Catalog& catalog,
   FC_ASSIGN(catalog::TextMap stored, shared.values(kLedgerKey));
   if (stored.empty()) {
     FC_ASSIGN(const bool used, shared.ever_used());
-    FC_ASSIGN(const Ledger first, used ? ledger_of_version_1(catalog, backends, parity) : Ledger());
+    FC_ASSIGN(const Ledger first,
+              used ? ledger_of_version_1(catalog, fresh, backends, parity) : Ledger());
     FC_ASSIGN(stored[kLedgerKey], shared.set_once(kLedgerKey, encode_ledger(first)));
   }
   FC_ASSIGN(Ledger ledger, ledger_in(stored[kLedgerKey]));

@@ -28,7 +28,7 @@ std::vector<Trouble> find_troubles(const Cluster& cluster) {
   for (const auto& [name, entry] : ledger->backends) {
     if (!entry.unseen || missing.contains(name)) continue;
     troubles.push_back(
-        {Kind::kUnseen, name, "the catalog was recovered without it, so gc waits",
+        {Kind::kUnseen, name, "the catalog was recovered without it or gave it up, so gc waits",
          fmt::format("bring it back and run `farcache repair`, or run `farcache drain {}`", name)});
   }
   if (ledger->held_chunks > 0) {
@@ -37,6 +37,12 @@ std::vector<Trouble> find_troubles(const Cluster& cluster) {
                                     "unusually many, and kept them",
                                     ledger->held_chunks),
                         "if no object is missing, run `farcache gc` to remove them"});
+  }
+  if (cluster.began_empty_beside_another) {
+    troubles.push_back({Kind::kRestart, "catalog",
+                        "it was empty at the start, though the backends hold another deployment",
+                        "if it was lost, stop and run `farcache recover`; if the two only share "
+                        "backends, restart once this one has a bucket"});
   }
   return troubles;
 }

@@ -73,8 +73,11 @@ bool may_lack_label(const Cluster& cluster, BackendId id) {
 }
 
 Verdict verdict_on_unlabelled(const Cluster& cluster, const Papers::Contents& contents,
-                              Stage stage) {
-  if (stage != Stage::kLabelled && cluster.roster.accepts_unlabelled) return awaiting_label();
+                              const BackendEntry& entry) {
+  const Stage stage = entry.stage;
+  const bool never_labelled =
+      stage == Stage::kUnlabelled || (stage == Stage::kNew && entry.instance == Id());
+  if (never_labelled && cluster.roster.accepts_unlabelled) return awaiting_label();
   if (stage == Stage::kUnlabelled && contents.agree()) return awaiting_label();
   const bool needs_nothing = stage == Stage::kUnlabelled && contents.expected == 0;
   if (!contents.agree() && may_lack_label(cluster, contents.resembles)) {
@@ -107,7 +110,7 @@ Verdict verdict_on(const Cluster& cluster, const Member& member, const Papers& p
                    const BackendEntry& entry) {
   if (entry.stage == Stage::kRetired) return verdict_on_retired(cluster, member, papers, entry);
   return papers.label ? verdict_on_labelled(cluster, member, papers, entry)
-                      : verdict_on_unlabelled(cluster, papers.contents, entry.stage);
+                      : verdict_on_unlabelled(cluster, papers.contents, entry);
 }
 
 }  // namespace farcache::store

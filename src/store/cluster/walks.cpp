@@ -67,6 +67,14 @@ void add_chunks(const Cluster& cluster, BlobView& view, std::vector<ListedFile>&
 
 }  // namespace
 
+bool BlobView::lists(const Stripe& stripe, int index) const {
+  const auto found = chunks.find({stripe.number, index});
+  return found != chunks.end() && std::ranges::any_of(found->second, [&](const ListedFile& file) {
+           return file.backend == stripe.locations()[index] &&
+                  file.size == coding::stored_size(stripe.chunk_size());
+         });
+}
+
 Task<Result<>> walk_blobs(Cluster& cluster, MergedListing* listing, Id after, BlobVisitor visit) {
   BlobView view;
   const auto visit_blob = [&](const Id& id, catalog::StoredBlob* row,

@@ -17,6 +17,8 @@ struct BlobView {
   std::map<std::pair<std::uint32_t, int>, std::vector<ListedFile>> chunks;
 
   [[nodiscard]] bool live() const { return blob && !released; }
+  // Whether that chunk is listed, with the right size, where the stripe has it.
+  [[nodiscard]] bool lists(const Stripe& stripe, int index) const;
 };
 using BlobVisitor = std::function<Task<Result<>>(const BlobView&)>;
 // `listing` is of the chunks folder. Without one, it visits the catalog's blobs after `after`.

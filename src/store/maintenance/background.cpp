@@ -232,12 +232,17 @@ Task<> keep_tidy(Maintenance& maintenance) {
 }
 
 Task<> warn_of_lost_catalog(Maintenance& maintenance) {
-  const Result<> whole = co_await check_catalog_is_whole(maintenance);
-  if (!whole.is(Code::kNotFound)) co_return;
+  Cluster& cluster = maintenance.cluster;
+  const Result<bool> used =
+      co_await cluster.ask([&] { return cluster.catalog->cluster().ever_used(); });
+  if (used.value_or(true)) co_return;
+  const Result<OtherDeployments> others = co_await find_other_deployments(maintenance);
+  if (!others || others->ids.empty()) co_return;
+  cluster.began_empty_beside_another = true;
   log::warn(
       "the catalog is empty but the backends are not; if it was lost, stop and run `farcache "
       "recover`",
-      {{"cause", whole.error().message}});
+      {{"deployment", others->ids.begin()->hex()}});
 }
 
 }  // namespace

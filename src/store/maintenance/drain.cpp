@@ -92,12 +92,11 @@ class Draining {
                       remaining.size(), width_));
     }
     if (entry_in(ledger).unseen && ledger.partial && !job_.options.accept_loss) {
-      return fail(
-          Code::kConflict,
-          fmt::format(
-              "the catalog was recovered without backend {}, which may hold the only record of "
-              "some objects; bring it back, or use --accept-loss to give those up",
-              name_));
+      return fail(Code::kConflict,
+                  fmt::format("the catalog was recovered without backend {} or gave it up, and it "
+                              "may hold the only record of "
+                              "some objects; bring it back, or use --accept-loss to give those up",
+                              name_));
     }
     return ok();
   }

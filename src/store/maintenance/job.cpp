@@ -31,17 +31,15 @@ Task<Result<>> prepare_for_jobs(Maintenance& maintenance) {
   co_return co_await learn_latencies(cluster);
 }
 
-Task<Result<>> check_catalog_is_whole(Maintenance& maintenance) {
+Task<Result<OtherDeployments>> find_other_deployments(Maintenance& maintenance) {
   Cluster& cluster = maintenance.cluster;
   FC_CO_TRY(co_await check_not_recovering(cluster));
   FC_CO_ASSIGN(const bool used,
                co_await cluster.ask([&] { return cluster.catalog->cluster().ever_used(); }));
-  if (used) co_return ok();
-  std::set<Id> others = co_await find_deployments(cluster);
-  others.erase(cluster.deployment);
-  if (others.empty()) co_return ok();
-  co_return fail(Code::kNotFound,
-                 "the catalog is empty, but the backends hold deployment " + others.begin()->hex());
+  OtherDeployments others{.catalog_is_empty = !used};
+  others.ids = co_await find_deployments(cluster);
+  others.ids.erase(cluster.deployment);
+  co_return others;
 }
 
 Job::Job(Maintenance& shared, JobOptions settings, std::span<const Count> shown)

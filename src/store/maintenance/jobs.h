@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <optional>
+#include <set>
 #include <string>
 
 #include "base/clock.h"
@@ -17,11 +18,15 @@ namespace farcache::store {
 struct Maintenance;
 
 struct JobOptions {
+  enum class UnknownChanges { kAsk, kMerge, kDiscard };
+
   bool dry_run = false;
   std::uint64_t rate = 0;  // Bytes a second to and from the backends; 0 for no limit.
   bool background = false;
   // For repair and drain: give up backends even if they may hold the only copy of a change.
   bool accept_loss = false;
+  // For repair: what to do if a blank or outdated backend has changes that the catalog lacks.
+  UnknownChanges unknown_changes = UnknownChanges::kAsk;
   std::function<void(std::string_view phase, double fraction)> progress;
 };
 
@@ -29,9 +34,12 @@ struct JobOptions {
 // does so itself.
 Task<Result<>> prepare_for_jobs(Maintenance& maintenance);
 
-// Fails with kConflict if a recovery has not finished, and with kNotFound if the catalog is empty
-// though the backends are not.
-Task<Result<>> check_catalog_is_whole(Maintenance& maintenance);
+struct OtherDeployments {
+  std::set<Id> ids;
+  bool catalog_is_empty = false;  // So one of them may be this one, whose catalog was lost.
+};
+// Those that have files on these backends. Fails with kConflict if a recovery has not finished.
+Task<Result<OtherDeployments>> find_other_deployments(Maintenance& maintenance);
 
 enum class ScrubScope {
   kResumed,  // From where an interrupted run stopped.

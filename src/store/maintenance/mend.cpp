@@ -199,7 +199,9 @@ class Mender::Mending {
   }
 
   void report_failure() {
-    const policy::ChunkSet gone = seen_.damaged() & ~present_in(seen_.chunks);
+    policy::ChunkSet gone = seen_.damaged();
+    if (job_.options.accept_loss) gone |= seen_.where(Finding::kUnreachable);
+    gone &= ~present_in(seen_.chunks);
     if (std::cmp_greater(gone.count(), stripe().blob->parity_chunks)) {
       job_.add(Count::kStripesLost);
       mender_.lost_blobs_.insert(stripe().blob->id);

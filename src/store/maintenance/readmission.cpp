@@ -7,12 +7,10 @@
 #include "store/cluster/labelling.h"
 #include "store/cluster/marks.h"
 #include "store/maintenance/restoration.h"
-#include "store/writing/records.h"
+#include "store/maintenance/unknown_changes.h"
 
 namespace farcache::store {
 namespace {
-
-constexpr std::size_t kStalePage = 1000;
 
 std::vector<Member*> blank_or_outdated(const Cluster& cluster) {
   return cluster.fleet.where([](Member& member) {
@@ -30,35 +28,6 @@ Result<> check_few_enough(const Job& job, const Examination& examination) {
                           "which is more than the stored codes survive. Check their mounts and "
                           "urls; if their files are really lost, use --accept-loss",
                           fmt::join(absent_from(*ledger, examination.witnesses), ", ")));
-}
-
-// Records of keys whose deletion it has missed, and the other backends have since forgotten, would
-// bring those keys back. So they are deleted again.
-Task<Result<>> bury_stale_records(Job& job, Member& member) {
-  Cluster& cluster = job.cluster;
-  const std::string folder = records_prefix(cluster.deployment);
-  for (std::string after;;) {
-    FC_CO_ASSIGN(const auto page,
-                 co_await member.backend.list(folder, after, kStalePage, backend::Proof::kWaived));
-    for (const backend::Entry& entry : page) {
-      after = entry.name;
-      const std::optional<catalog::Record> named =
-          parse_record_name(cluster.deployment, entry.name);
-      if (!named || named->deleted) continue;
-      cluster.timeline.advance_to(from_unix_us(named->sequence + 1));
-      FC_CO_ASSIGN(const auto present, co_await cluster.ask([&] {
-        return cluster.catalog->records().find(named->subject);
-      }));
-      if (present && !present->deleted) continue;
-      if (!present) FC_CO_TRY(co_await check_subject(cluster, named->subject));
-      FC_CO_ASSIGN(const auto deletion, co_await cluster.ask([&] {
-        return cluster.catalog->records().bury(named->subject, 0, cluster.timeline.now());
-      }));
-      // What has too few copies yet stays in the outbox, and this backend may be needed for them.
-      if (deletion) std::ignore = co_await publish(job.maintenance.writing, *deletion);
-    }
-    if (page.size() < kStalePage) co_return ok();
-  }
 }
 
 }  // namespace
@@ -88,16 +57,16 @@ Task<Result<>> readmit_backends(Job& job) {
   const std::vector<Member*> members = blank_or_outdated(cluster);
   if (members.empty()) co_return ok();
   FC_CO_TRY(check_few_enough(job, examination));
+  std::map<Member*, std::optional<Label>> shown;
+  std::set<const Member*> to_merge;
+  for (Member* member : members) {
+    shown[member] = member->papers()->label;
+    FC_CO_ASSIGN(const bool has_changes, co_await settle_unknown_changes(job, *member));
+    if (has_changes) to_merge.insert(member);
+  }
   if (job.options.dry_run) {
     job.add(Count::kBackendsRefilled, members.size());
     co_return ok();
-  }
-  // After a partial recovery, a record that the catalog lacks may be one that it missed.
-  const bool keeps_unknown_records = cluster.roster.ledger()->partial;
-  std::map<Member*, std::optional<Label>> shown;
-  for (Member* member : members) {
-    shown[member] = member->papers()->label;
-    if (!keeps_unknown_records) FC_CO_TRY(co_await bury_stale_records(job, *member));
   }
   const Ownership::Amend amend = [&](Amendment& amendment) -> Task<Result<>> {
     std::vector<Member*> unchanged = blank_or_outdated(cluster);
@@ -105,7 +74,7 @@ Task<Result<>> readmit_backends(Job& job) {
       return !shown.contains(member) || shown[member] != member->papers()->label;
     });
     for (const Member* member : unchanged)
-      amendment.ledger.backends[member->info.name].unseen |= keeps_unknown_records;
+      amendment.ledger.backends[member->info.name].unseen |= to_merge.contains(member);
     co_return co_await relabel(amendment, unchanged);
   };
   FC_CO_TRY(co_await cluster.ownership.advance(amend));

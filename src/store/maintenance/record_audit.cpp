@@ -132,6 +132,12 @@ Task<Result<>> note_zones_spanned(Cluster& cluster) {
 
 }  // namespace
 
+Task<bool> lacks_record_copies(Cluster& cluster, SubjectView view) {
+  const std::optional<Version> version = present_version(view);
+  if (!version) co_return false;
+  co_return co_await lacks_copies(cluster, *version);
+}
+
 Task<Result<>> scrub_records(Job& job) {
   MergedListing listing(job.cluster, Folder::kRecords);
   Batch batch(job);

@@ -12,4 +12,7 @@ Task<Result<>> scrub_records(Job& job);
 // record still lacks a copy.
 Task<Result<bool>> mend_records(Job& job);
 
+// Whether its present record has too few copies, or has them in too few zones.
+Task<bool> lacks_record_copies(Cluster& cluster, SubjectView view);
+
 }  // namespace farcache::store

@@ -8,9 +8,10 @@
 namespace farcache::store {
 namespace {
 
-constexpr std::array kRecoverCounts{Count::kBuckets,     Count::kObjects,
-                                    Count::kBytes,       Count::kStripesToRepair,
-                                    Count::kStripesLost, Count::kBackendsUnreachable};
+constexpr std::array kRecoverCounts{Count::kBuckets,      Count::kObjects,
+                                    Count::kBytes,        Count::kStripesToRepair,
+                                    Count::kStripesLost,  Count::kBackendsUnreachable,
+                                    Count::kChunksUnknown};
 // A recovery's marks begin at the next multiple, beyond any that a backend which is away may have.
 constexpr std::uint64_t kMarksPerRecovery = std::uint64_t{1} << 32;
 // More than the time from a mark to the last change before the next.
@@ -32,6 +33,7 @@ class Recovery {
     if (job_.options.dry_run) co_return ok();
 
     if (stale_ || restoration_.changed_anything()) FC_CO_TRY(co_await abort_uploads());
+    FC_CO_TRY(co_await reopen_lost_stripes());
     MergedListing chunks(cluster_, Folder::kChunks);
     FC_CO_TRY(co_await restoration_.locate_chunks(chunks, false));
     FC_CO_TRY(check_in_sight(chunks.listed(), cause_in(chunks)));
@@ -50,10 +52,13 @@ class Recovery {
 
   [[nodiscard]] Result<> check_in_sight(const Names& present, const std::string& cause) const {
     if (options_.partial || sees_every_record(ledger_, present)) return ok();
-    return fail(Code::kUnavailable,
-                fmt::format("backends {} cannot be listed, so some changes may be out of sight; "
-                            "{}. Use --partial to go on without them",
-                            fmt::join(absent_from(ledger_, present), ", "), cause));
+    if (const std::optional<Error> dispute = dispute_among_backends(cluster_))
+      return fail(*dispute);
+    return fail(
+        Code::kUnavailable,
+        fmt::format("backends {} cannot be listed or trusted, so some changes may be out of sight; "
+                    "{}. Use --partial to go on without them",
+                    fmt::join(absent_from(ledger_, present), ", "), cause));
   }
 
   Task<Result<>> check_catalog_is_free() {
@@ -253,6 +258,21 @@ class Recovery {
                 uploads.idle_since(WallTime::max(), std::numeric_limits<int>::max()));
       for (const std::string& id : ids) FC_TRY(uploads.abort(id, cluster_.timeline.now()));
       return ok();
+    });
+  }
+
+  // An earlier run may have given them up with backends away.
+  Task<Result<>> reopen_lost_stripes() {
+    co_return co_await cluster_.ask([&]() -> Result<> {
+      catalog::Repairs& repairs = cluster_.catalog->repairs();
+      while (true) {
+        FC_ASSIGN(const auto most_urgent, repairs.list(std::nullopt, 1));
+        if (most_urgent.empty() || most_urgent.front().spare_chunks >= 0) return ok();
+        catalog::Repair entry = most_urgent.front();
+        entry.spare_chunks = 0;
+        FC_TRY(repairs.remove(entry.stripe));
+        FC_TRY(repairs.add({entry}));
+      }
     });
   }
 

@@ -9,8 +9,9 @@ namespace farcache::store {
 namespace {
 
 constexpr std::array kRepairCounts{
-    Count::kStripesMended, Count::kChunksWritten, Count::kBytesWritten,    Count::kRecordsMended,
-    Count::kStripesLeft,   Count::kStripesLost,   Count::kBackendsRefilled};
+    Count::kStripesMended,    Count::kChunksWritten,  Count::kBytesWritten,
+    Count::kRecordsMended,    Count::kStripesLeft,    Count::kStripesLost,
+    Count::kBackendsRefilled, Count::kRecordsRemoved, Count::kChunksUnknown};
 constexpr std::size_t kQueuePage = 256;
 // The frontend that made a change delivers its record; after this long it is taken to have failed.
 constexpr Duration kDeliveryPatience = std::chrono::seconds(10);
@@ -58,14 +59,8 @@ class Repairer {
     for (int index = 0; index < stripe.width(); ++index) {
       const BackendId location = stripe.locations()[index];
       const Member* member = cluster_.fleet.find(location);
-      const auto found = view.chunks.find({stripe.number, index});
-      const auto is_it = [&](const ListedFile& file) {
-        return file.backend == location && file.size == coding::stored_size(stripe.chunk_size());
-      };
-      chunks[index] =
-          listing.failures().contains(location)
-              ? mender_.given_up(*member)
-              : found == view.chunks.end() || std::ranges::none_of(found->second, is_it);
+      chunks[index] = listing.failures().contains(location) ? mender_.given_up(*member)
+                                                            : !view.lists(stripe, index);
     }
     return chunks;
   }
@@ -81,7 +76,9 @@ class Repairer {
         counted_.insert(stripe.id());
         FC_CO_TRY(co_await mender_.add(stripe, suspect, Locations()));
       } else {
-        entries.push_back(repair_entry(stripe, suspect));
+        // It may have been written since the listing began, so only reading it shows it lost.
+        catalog::Repair& entry = entries.emplace_back(repair_entry(stripe, suspect));
+        entry.spare_chunks = std::max(entry.spare_chunks, 0);
       }
     }
     if (entries.empty()) co_return ok();

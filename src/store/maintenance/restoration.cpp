@@ -73,10 +73,8 @@ Task<Result<>> Restoration::finish_records() {
   if (job_.options.dry_run) co_return ok();
   for (const catalog::Record& record : recordless_) {
     changed_ = true;
-    FC_CO_TRY(co_await cluster_.ask([&] {
-      return cluster_.catalog->records().bury(record.subject, record.sequence,
-                                              cluster_.timeline.now());
-    }));
+    FC_CO_TRY(co_await cluster_.ask(
+        [&] { return cluster_.catalog->records().expunge(record, cluster_.timeline.now()); }));
   }
   co_return co_await create_missing_buckets();
 }
@@ -147,6 +145,7 @@ Task<Result<>> Restoration::locate_blob(BlobView view, bool gaps_only) {
 Task<Result<>> Restoration::locate_chunks(MergedListing& listing, bool gaps_only) {
   Batch batch(job_, gaps_only ? Batch::Work::kMoves : Batch::Work::kIndependent);
   const BlobVisitor visit = [&](const BlobView& view) -> Task<Result<>> {
+    if (!view.blob) job_.add(Count::kChunksUnknown, view.chunks.size());
     if (!view.live() || (gaps_only && std::ranges::count(view.blob->locations, kNowhere) == 0))
       co_return ok();
     co_return co_await batch.add(locate_blob(view, gaps_only), 0);

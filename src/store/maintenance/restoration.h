@@ -11,7 +11,7 @@ class Restoration {
 
   // Takes the subject's newest good record, and counts what it holds then.
   Task<Result<>> take(SubjectView view);
-  // Deletes an object or bucket that has no record.
+  // Takes out an object or bucket that has no record. It returns if one turns up.
   void drop(const catalog::Record& record) { recordless_.push_back(record); }
   Task<Result<>> finish_records();
 

@@ -154,9 +154,9 @@ Task<Result<Report>> scrub(Maintenance& maintenance, JobOptions options, ScrubSc
   Job job(maintenance, std::move(options), kScrubCounts);
   FC_CO_TRY(co_await job.begin_reading());
   for (const Trouble& trouble : find_troubles(job.cluster)) {
-    const bool as_meant =
-        trouble.kind == Trouble::Kind::kCatalog && job.cluster.roster.own_ledger()->drill;
-    if (trouble.kind != Trouble::Kind::kRemoval && !as_meant) job.problem(trouble.text());
+    const bool refuses_changes =
+        trouble.kind == Trouble::Kind::kCatalog && !job.cluster.roster.own_ledger()->drill;
+    if (trouble.is_about_a_backend() || refuses_changes) job.problem(trouble.text());
   }
   Scrubber scrubber(job);
   FC_CO_TRY(co_await scrubber.run(scope));

@@ -74,7 +74,8 @@ class Sweeping {
       if (!known) {
         job_.problem(
             fmt::format("{} is a change that the catalog lacks, and is damaged or on a backend "
-                        "that cannot be trusted; no unknown chunk is removed while it is there",
+                        "that cannot be trusted; no unknown chunk is removed while it is there. "
+                        "If `farcache repair` does not mend that, delete its copies",
                         record_name(cluster_.deployment, view.listed.back().named)));
       } else if (view.listed.size() > 1 || leaving_ != nullptr || is_unwritten_deletion(view)) {
         FC_CO_TRY(co_await removals_.add(remove_records(view), 0));
@@ -141,6 +142,11 @@ class Sweeping {
     if (view.live()) {
       unknown_.count_known(*view.blob);
       co_return co_await offer_second_copies(view);
+    }
+    if (!view.blob && !needs_.all_readable()) {
+      job_.problem(
+          "chunks that the catalog never knew were kept, since some objects cannot be read and "
+          "backends may be missing; `farcache repair` names those objects");
     }
     if (!needs_.rules_out(view)) co_return ok();
     if (!view.blob && job_.options.background) {

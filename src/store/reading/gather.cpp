@@ -222,8 +222,9 @@ class Gathering {
     const catalog::Repair repair{stripe_.id(),
                                  stripe_.blob->parity_chunks - static_cast<int>(lacking.count()),
                                  lacking.to_ullong()};
+    const Reading::Damage damage{repair, {stripe_.locations().begin(), stripe_.locations().end()}};
     const bool is_news = reading_.damage_seen.with([&](auto& notes) {
-      return notes.size() < kMostDamageNotes && notes.try_emplace(repair.stripe, repair).second;
+      return notes.size() < kMostDamageNotes && notes.try_emplace(repair.stripe, damage).second;
     });
     if (is_news && damaged_.any()) {
       log::warn("a read met a missing or corrupt chunk", {{"blob", stripe_.blob->id.hex()},

@@ -1,5 +1,7 @@
 #include "store/reading/reading.h"
 
+#include "store/cluster/chunk_files.h"
+
 namespace farcache::store {
 
 ReadCounters Reading::total_reads() {
@@ -25,7 +27,15 @@ ReadCounters Reading::total_reads() {
 
 Task<Result<>> Reading::report_damage() {
   std::vector<catalog::Repair> repairs;
-  for (const auto& [stripe, repair] : damage_seen.take()) repairs.push_back(repair);
+  const auto seen = damage_seen.take();
+  for (const auto& [id, damage] : seen) {
+    // An entry that says "unreadable" refuses copies, and the chunks may only have been moved.
+    if (damage.repair.spare_chunks < 0) {
+      FC_CO_ASSIGN(const std::optional<Stripe> now, co_await current_stripe(cluster, id));
+      if (!now || !std::ranges::equal(now->locations(), damage.looked_at)) continue;
+    }
+    repairs.push_back(damage.repair);
+  }
   if (repairs.empty()) co_return ok();
   // If this fails, the damage is left for the next read or scrub.
   co_return co_await cluster.ask([&] { return cluster.catalog->repairs().add(repairs); });

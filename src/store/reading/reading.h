@@ -48,7 +48,11 @@ struct Reading {
   std::atomic<catalog::ChangeFeed::Position> feed_position = 0;
   std::atomic<Instant> feed_time = Instant::min();
   Guarded<std::map<catalog::StripeId, Future<Result<std::shared_ptr<const StripeData>>>>> fetches;
-  Guarded<std::map<catalog::StripeId, catalog::Repair>> damage_seen;
+  struct Damage {
+    catalog::Repair repair;
+    Locations looked_at;
+  };
+  Guarded<std::map<catalog::StripeId, Damage>> damage_seen;
 
   RangeHeat range_heat;
   HotObjects hot;

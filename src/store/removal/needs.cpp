@@ -32,7 +32,7 @@ Task<Result<Needs>> Needs::begin(Cluster& cluster, WallTime horizon, bool dry_ru
     if (!entry.unseen) continue;
     co_return fail(Code::kConflict,
                    fmt::format("nothing was removed, since the catalog was recovered without "
-                               "backend {}, which may hold changes that it lacks; bring it back "
+                               "backend {} or gave it up, and it may hold changes; bring it back "
                                "and run `farcache repair`, or run `farcache drain {}`",
                                name, name));
   }
@@ -40,6 +40,9 @@ Task<Result<Needs>> Needs::begin(Cluster& cluster, WallTime horizon, bool dry_ru
   needs.cluster_ = &cluster;
   needs.horizon_ = horizon;
   needs.dry_run_ = dry_run;
+  FC_CO_ASSIGN(const auto repairs,
+               co_await cluster.ask([&] { return cluster.catalog->repairs().totals(); }));
+  needs.all_readable_ = repairs.unreadable_stripes == 0;
   // A real run would have emptied the outbox first.
   if (dry_run) co_return needs;
   FC_CO_ASSIGN(const auto waiting,
@@ -96,7 +99,7 @@ Result<> Needs::finish(const MergedListing& listing) {
 
 bool Needs::rules_out(const BlobView& view) const {
   if (!finished_ || kept_.contains(view.id)) return false;
-  if (!view.blob) return all_clear_ && catalog::birth_of(view.id) < horizon_;
+  if (!view.blob) return all_clear_ && all_readable_ && catalog::birth_of(view.id) < horizon_;
   return view.released && *view.released < horizon_ && (view.condemned || dry_run_);
 }
 

@@ -182,6 +182,18 @@ Task<Result<>> Remover::forget_deletions(std::vector<SubjectView::Version> delet
   co_return ok();
 }
 
+Task<Result<>> Remover::discard_changes(Member& member, std::vector<catalog::Record> changes) {
+  for (const catalog::Record& change : changes) {
+    ++tally_.records;
+    if (dry_run_) continue;
+    const std::vector<ListedFile> file{{record_name(cluster_.deployment, change), 0, member.id}};
+    FC_CO_TRY(co_await cluster_.ownership.permit(Ownership::Change::kRemoval));
+    FC_CO_TRY(co_await member.backend.remove(file.front().name, backend::Proof::kWaived));
+    log_removal(cluster_.fleet, file, "the catalog lacks it, and `repair --discard` gave it up");
+  }
+  co_return ok();
+}
+
 Task<Result<bool>> Remover::remove_papers(Member& member) {
   if (!member.retired) co_return false;
   FC_CO_ASSIGN(const bool holds, co_await holds_files(cluster_, member));

@@ -55,6 +55,10 @@ class Remover {
   // Whether a subject is such a candidate.
   static bool is_forgettable(const SubjectView& view, WallTime horizon);
 
+  // Records on a blank or outdated backend that the catalog lacks, and an operator has given up.
+  // This alone does without the backend's label, and fails if one of them stays.
+  Task<Result<>> discard_changes(Member& member, std::vector<catalog::Record> changes);
+
   // The label and owner file of a retired backend that has no other files.
   Task<Result<bool>> remove_papers(Member& member);
 

@@ -48,13 +48,19 @@ Task<Result<>> admit(Cluster& cluster, Ownership::Change change) {
   co_return as_unavailable(co_await cluster.ownership.permit(change));
 }
 
+Task<Result<>> vouch_for(Cluster& cluster, Id subject) {
+  // Only a process that has been admitted knows of any doubt.
+  FC_CO_TRY(co_await admit(cluster, Ownership::Change::kRemoval));
+  if (cluster.roster.ledger()->doubt == 0) co_return ok();
+  co_return as_unavailable(co_await check_subject(cluster, subject));
+}
+
 Task<Result<>> make_change(Writing& writing, Ownership::Change change, Id subject,
                            const Commit& commit) {
   Cluster& cluster = writing.cluster;
   FC_CO_TRY(co_await admit(cluster, change));
   FC_CO_TRY(check_backends_in_service(cluster));
-  if (cluster.roster.ledger()->doubt != 0)
-    FC_CO_TRY(as_unavailable(co_await check_subject(cluster, subject)));
+  FC_CO_TRY(co_await vouch_for(cluster, subject));
 
   const auto pin = cluster.requests.pin();
   cluster.ownership.note_change();

@@ -15,4 +15,8 @@ using Commit = std::function<Result<std::optional<catalog::Record>>(WallTime now
 Task<Result<>> make_change(Writing& writing, Ownership::Change change, Id subject,
                            const Commit& commit);
 
+// Fails unless the catalog has the subject's newest record, which is checked while that is in
+// doubt.
+Task<Result<>> vouch_for(Cluster& cluster, Id subject);
+
 }  // namespace farcache::store

@@ -87,14 +87,14 @@ TEST_P(Contract, ABlobIsEitherCondemnedOrTakenUpAgain) {
   }
 }
 
-TEST_P(Contract, ABurialNeverTakesAnObjectThatWasPutMeanwhile) {
+TEST_P(Contract, ExpungingNeverTakesAnObjectThatWasPutMeanwhile) {
   const auto other = open();
   for (int round = 0; round < 40; ++round) {
     const Record lost = must(put(object_of("k")));
     Record written;
     in_parallel(2, [&](int i) {
       if (i == 0) written = must(put(object_of("k")));
-      if (i == 1) must(other->records().bury(lost.subject, lost.sequence, at(0)));
+      if (i == 1) must(other->records().expunge(lost, at(0)));
     });
     EXPECT_EQ(must(catalog->records().find(lost.subject)), written);
     EXPECT_EQ(must(catalog->records().scan({}, 10)).size(), 2);

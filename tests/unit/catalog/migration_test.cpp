@@ -31,9 +31,12 @@ class Migration : public Contract {
   void go_back_to_version_one() {
     catalog.reset();
     sql::Database raw = as_it_is();
+    const bool is_sqlite = GetParam() == "sqlite";
     for (const char* statement :
-         {"ALTER TABLE slots RENAME TO clocks", "ALTER TABLE shared_values RENAME TO settings",
-          "DROP TABLE deletions", "DROP TABLE timeline", "DROP INDEX blobs_released",
+         {is_sqlite ? "DROP TRIGGER uncounted_move" : "DROP FUNCTION refuse_move CASCADE",
+          "ALTER TABLE blobs DROP COLUMN moves", "ALTER TABLE slots RENAME TO clocks",
+          "ALTER TABLE shared_values RENAME TO settings", "DROP TABLE deletions",
+          "DROP TABLE timeline", "DROP INDEX blobs_released",
           "CREATE INDEX blobs_released ON blobs (released) WHERE released IS NOT NULL"}) {
       must(raw.execute(statement));
     }
@@ -61,7 +64,8 @@ class Migration : public Contract {
          {slots, values, "state", "backends", "buckets", "objects", "object_blobs", "blobs",
           "repairs", "uploads", "parts", "outbox", "changes"}) {
       Table& table = tables.emplace_back();
-      for (sql::Row& row : must(raw.query(fmt::format("SELECT * FROM {}", name)))) {
+      const char* columns = std::string_view(name) == "blobs" ? "id, refs, released, body" : "*";
+      for (sql::Row& row : must(raw.query(fmt::format("SELECT {} FROM {}", columns, name)))) {
         table.push_back(std::move(row.values));
       }
       EXPECT_FALSE(table.empty()) << name;
@@ -73,6 +77,12 @@ class Migration : public Contract {
 
 INSTANTIATE_TEST_SUITE_P(Catalogs, Migration, testing::Values("sqlite", "postgres"),
                          [](const auto& kind) { return kind.param; });
+
+TEST_P(Migration, StopsAnOldProcessFromMovingChunks) {
+  fill_every_table();
+  EXPECT_THAT(message_of(as_it_is().execute("UPDATE blobs SET body = body")),
+              testing::HasSubstr("has been upgraded"));
+}
 
 TEST_P(Migration, KeepsEveryRowOfVersionOneAndGoesOnFromThem) {
   fill_every_table();

@@ -79,47 +79,59 @@ TEST_P(Contract, OnlyADeletionThatIsStillPresentIsForgotten) {
   EXPECT_GT(must(put(object_of("k"), {}, 0)).sequence, second.sequence);
 }
 
-TEST_P(Contract, OnlyTheExpectedVersionOfAnObjectIsBuried) {
+TEST_P(Contract, OnlyThePresentVersionIsExpungedAndItLeavesNoDeletion) {
   Records& records = catalog->records();
   const Blob blob = new_blob();
   const Record written = must(put(object_of("k", blob), {}, 1000));
-  for (const Sequence wrong : {0, 999, 1001}) {
-    EXPECT_EQ(must(records.bury(written.subject, wrong, at(2000))), std::nullopt) << wrong;
-  }
+  for (const Sequence wrong : {999, 1001})
+    must(records.expunge({written.subject, wrong}, at(2000)));
+  EXPECT_EQ(must(records.bury(written.subject, at(2000))), std::nullopt);
   EXPECT_EQ(must(records.find(written.subject)), written);
   EXPECT_EQ(must(records.waiting(written.subject)), written);
 
   const ChangeFeed::Position before = must(catalog->feed().poll(std::nullopt)).next;
-  const Record deletion = deletion_of("k", 3000);
-  EXPECT_EQ(must(records.bury(written.subject, 1000, at(3000))), deletion);
-  EXPECT_EQ(code_of(find("k")), Code::kNoSuchKey);
+  must(records.expunge(written, at(3000)));
   EXPECT_EQ(released(blob), at(3000));
-  EXPECT_EQ(must(records.find(written.subject)), deletion);
-  EXPECT_EQ(must(records.waiting(written.subject)), deletion);
+  EXPECT_EQ(must(records.find(written.subject)), std::nullopt);
+  EXPECT_EQ(must(records.waiting(written.subject)), std::nullopt);
   EXPECT_THAT(must(catalog->feed().poll(before)).keys, ElementsAre(testing::Pair("b", "k")));
+  must(records.restore({written}));
+  EXPECT_EQ(must(records.find(written.subject)), written);
 }
 
 TEST_P(Contract, BuryingASubjectThatHoldsNothingGivesEverLaterDeletions) {
   Records& records = catalog->records();
   const Id subject = subject_of("b", "k");
-  EXPECT_EQ(must(records.bury(subject, 5, at(100))), std::nullopt);
-  EXPECT_EQ(must(records.find(subject)), std::nullopt);
-  EXPECT_EQ(must(records.bury(subject, 0, at(2000))), deletion_of("k", 2000));
-  EXPECT_EQ(must(records.bury(subject, 0, at(0))), deletion_of("k", 2001));
+  EXPECT_EQ(must(records.bury(subject, at(2000))), deletion_of("k", 2000));
+  EXPECT_EQ(must(records.bury(subject, at(0))), deletion_of("k", 2001));
   EXPECT_EQ(must(records.find(subject)), deletion_of("k", 2001));
   EXPECT_EQ(must(records.waiting(subject)), deletion_of("k", 2001));
 }
 
-TEST_P(Contract, BuryingABucketAbortsItsUploads) {
+TEST_P(Contract, ExpungingABucketAbortsItsUploads) {
   const Blob blob = new_blob();
   begin_upload("u");
   must(catalog->uploads().put_part("u", part_of(blob), {}, at(60)));
   const Record bucket = record_of(must(catalog->buckets().find("b")));
-  EXPECT_EQ(must(catalog->records().bury(bucket.subject, 0, at(100))), std::nullopt);
-  EXPECT_EQ(must(catalog->records().bury(bucket.subject, bucket.sequence, at(2000))),
-            deletion_of("", 2000));
+  EXPECT_EQ(must(catalog->records().bury(bucket.subject, at(100))), std::nullopt);
+  must(catalog->records().expunge(bucket, at(2000)));
   EXPECT_EQ(code_of(catalog->buckets().find("b")), Code::kNoSuchBucket);
   EXPECT_EQ(released(blob), at(2000));
+}
+
+TEST_P(Contract, DataThatIsKnownToBeUnreadableIsNeitherCopiedNorCompleted) {
+  const Blob blob = new_blob();
+  begin_upload("u");
+  must(catalog->uploads().put_part("u", part_of(blob), {}, at(60)));
+  must(catalog->repairs().add({{{blob.id, 1}, -1, 3}}));
+  const Record good = must(put(object_of("k")));
+  EXPECT_EQ(code_of(put(object_of("k", blob))), Code::kUnavailable);
+  EXPECT_EQ(code_of(catalog->uploads().complete("u", object_of("k", blob), {}, at(70))),
+            Code::kUnavailable);
+  EXPECT_EQ(must(catalog->records().find(good.subject)), good);
+
+  must(catalog->repairs().remove({blob.id, 1}));
+  must(catalog->uploads().complete("u", object_of("k", blob), {}, at(70)));
 }
 
 TEST_P(Contract, ScannedRecordsRestoreAnotherCatalog) {

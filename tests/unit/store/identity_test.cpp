@@ -5,6 +5,8 @@
 namespace farcache::store::sim {
 namespace {
 
+using enum JobOptions::UnknownChanges;
+
 class Identities : public StoreTest {
  protected:
   Identity identity_of(std::size_t disk) {
@@ -133,7 +135,12 @@ TEST_F(Identities, ARolledBackBackendRevivesNoKey) {
   restart();
   EXPECT_EQ(identity_of(0), Identity::kOutdated);
   EXPECT_EQ(recover_now().value().count(Count::kObjects), 0U);
-  EXPECT_EQ(repair_now().count(Count::kBackendsRefilled), 1U);
+  const auto before = all_files();
+  EXPECT_THAT(refusal_of(command(repair, {}, true)), HasSubstr("--discard"));
+  EXPECT_GT(
+      repair_now({.dry_run = true, .unknown_changes = kDiscard}).count(Count::kRecordsRemoved), 0U);
+  EXPECT_TRUE(all_files() == before);
+  EXPECT_EQ(repair_now({.unknown_changes = kDiscard}).count(Count::kBackendsRefilled), 1U);
   EXPECT_EQ(recover_now().value().count(Count::kObjects), 0U);
 }
 
@@ -152,8 +159,72 @@ TEST_F(Identities, ABackendThatWasDrainedWhileAwayComesBackOutdatedAndRevivesNoK
   ASSERT_TRUE(command(cancel_drain, {}, "z0-0"));
   world.pass(5s);
   EXPECT_EQ(identity_of(0), Identity::kOutdated);
-  EXPECT_EQ(repair_now().count(Count::kBackendsRefilled), 1U);
+  EXPECT_EQ(repair_now({.unknown_changes = kDiscard}).count(Count::kBackendsRefilled), 1U);
   EXPECT_EQ(recover_now().value().count(Count::kObjects), 0U);
+}
+
+TEST_F(Identities, MoreRollbacksThanTheParityReviveNoKeyEither) {
+  serve();
+  fill(20);
+  world.stop_all();
+  const std::deque<Disk> snapshots = world.disks;
+  serve();
+  delete_all();
+  forget_deletions();
+  world.stop_all();
+  for (const int disk : {0, 2, 4, 6}) world.disks[disk].files = snapshots[disk].files;
+  EXPECT_THAT(refusal_of(command(repair, {}, true)), HasSubstr("--accept-loss"));
+  EXPECT_THAT(refusal_of(command(repair, {.accept_loss = true}, true)), HasSubstr("--discard"));
+  repair_now({.accept_loss = true, .unknown_changes = kDiscard});
+  EXPECT_EQ(recover_now().value().count(Count::kObjects), 0U);
+}
+
+TEST_F(Identities, DisksThatAreNewerThanTheCopiesThatWereRecoveredLoseNoKey) {
+  serve();
+  fill(5);
+  world.stop_all();
+  std::deque<Disk> others = world.disks;
+  const auto swap_zone = [&](int zone) {
+    for (const int disk : {2 * zone, 2 * zone + 1})
+      world.disks[disk].files.swap(others[disk].files);
+  };
+  serve();
+  fill(30);
+  world.stop_all();
+  for (int zone = 0; zone < 4; ++zone) swap_zone(zone);
+  ASSERT_EQ(recover_now().value().count(Count::kObjects), 5U);
+
+  swap_zone(0);
+  EXPECT_THAT(refusal_of(command(repair, {}, true)), HasSubstr("in bucket bucket"));
+  for (int zone = 0; zone < 4; ++zone) {
+    if (zone > 0) swap_zone(zone);
+    repair_now({.unknown_changes = kMerge});
+    EXPECT_TRUE(collect_now());
+  }
+  serve();
+  expect_whole();
+}
+
+TEST_F(Identities, ACloneThatHasUsedOneBackendIsNamedAndCostsOnlyThatOne) {
+  serve();
+  fill(10);
+  world.stop_all();
+  const std::deque<Disk> production = world.disks;
+  const std::string catalog = std::exchange(world.catalog_url, world.back_up_catalog());
+  const auto objects = written;
+  serve();
+  delete_all();
+  world.stop_all();
+  for (std::size_t disk = 1; disk < 8; ++disk) world.disks[disk].files = production[disk].files;
+  world.catalog_url = catalog;
+  written = objects;
+
+  EXPECT_THAT(refusal_of(command(repair, {}, true)), HasSubstr("has used z0-0,"));
+  EXPECT_THAT(refusal_of(recover_in_place()), HasSubstr("has used z0-0,"));
+  world.disks[0].files.clear();
+  EXPECT_THAT(repair_now().problems, IsEmpty());
+  serve();
+  expect_whole();
 }
 
 TEST_F(Identities, ABackendThatLeftUndrainedIsNamedAndItsChunksAreRebuilt) {

@@ -78,6 +78,44 @@ TEST_F(Catalogs, ABackupRevivesNoKeyWhoseDeletionWasForgotten) {
   bring_up_to_date();
 }
 
+TEST_F(Catalogs, AKeyThatABackupLostForWantOfARecordReturnsWithIt) {
+  serve();
+  write("swept", 10);
+  fill(30);
+  const std::string backup = world.back_up_catalog();
+  ASSERT_TRUE(world.run(store().delete_object(kBucket, "swept", {})));
+  forget_deletions();
+  world.stop_all();
+  world.restore_catalog(backup);
+  for (const int disk : {2, 3, 4}) {
+    for (const std::string& name : world.disks[disk].names("/records/"))
+      world.disks[disk].files.erase(name);
+  }
+  world.set_zone("z0", DiskState::kFailing);
+  ASSERT_LT(recover_in_place().value().count(Count::kObjects), 30U);
+  repair_now();
+  world.set_zone("z0", DiskState::kUp);
+  repair_now();
+  serve();
+  expect_whole();
+}
+
+TEST_F(Catalogs, OneInDoubtCopiesNoStaleVersionAndDeletesNoBucket) {
+  serve();
+  ASSERT_TRUE(world.run(store().create_bucket("other", {})));
+  fill(20);
+  const std::string backup = world.back_up_catalog();
+  write("0", 10);
+  world.kill_all();
+  world.restore_catalog(backup);
+  // The comparison cannot end.
+  for (const int disk : {0, 2, 4}) world.disks[disk].state = DiskState::kFailing;
+  frontend = &world.frontend();
+  EXPECT_THAT(refusal_of(world.run(store().delete_bucket("other"))), HasSubstr("compared"));
+  EXPECT_TRUE(world.run(store().open_object(kBucket, "0", nullptr, Freshness::kLatest))
+                  .is(Code::kUnavailable));
+}
+
 TEST_F(Catalogs, ACopyBesideTheOriginalStaysReadOnly) {
   serve();
   fill(5);

@@ -149,6 +149,39 @@ TEST_F(Removals, BackgroundGcTakesAFewUnknownBlobsAndAsksAboutMany) {
   EXPECT_THAT(find_troubles(frontend->cluster()), IsEmpty());
 }
 
+TEST_F(Removals, UnknownChunksStayWhileAnObjectCannotBeRead) {
+  serve();
+  write("lost", kStripe);
+  fail_uploads(1);
+  for (int index = 0; index < 3; ++index) chunk_of("lost", index).clear();
+  scrub_now();
+  world.pass(15s);
+  EXPECT_THAT(collect_now().value().problems, Contains(HasSubstr("were kept")));
+  EXPECT_EQ(world.count_files("/chunks/"), 12U);
+  ASSERT_TRUE(world.run(store().delete_object(kBucket, "lost", {})));
+  world.pass(15s);
+  EXPECT_EQ(collect_now().value().count(Count::kChunksRemoved), 12U);
+}
+
+TEST_F(Removals, ADrainThatAcceptsLossNamesTheObjectsInItsWay) {
+  serve();
+  write("lost", kStripe);
+  std::vector<std::string> gone;
+  for (int index = 0; index < 3; ++index) {
+    disk_of("lost", index).state = DiskState::kDenying;
+    gone.push_back(disk_of("lost", index).name);
+  }
+  for (const char* zone : {"n0", "n1", "n2"}) world.add_zone(zone, 1);
+  restart();
+  repair_now({.accept_loss = true});
+  EXPECT_THAT(drain_now(gone[0], {.accept_loss = true}).value().problems,
+              Contains(HasSubstr("\"lost\"")));
+  ASSERT_TRUE(world.run(store().delete_object(kBucket, "lost", {})));
+  for (const std::string& name : gone)
+    EXPECT_THAT(drain_now(name, {.accept_loss = true}).value().problems, IsEmpty());
+  EXPECT_THAT(collect_now().value().problems, IsEmpty());
+}
+
 TEST_F(Removals, ASecondCopyStaysUnlessTheFirstIsGood) {
   serve();
   write("key", kStripe);

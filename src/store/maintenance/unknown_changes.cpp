@@ -1,0 +1,112 @@
+#include "store/maintenance/unknown_changes.h"
+
+#include <fmt/core.h>
+
+#include "store/writing/records.h"
+
+namespace farcache::store {
+namespace {
+
+constexpr std::size_t kUntrustedPage = 1000;
+
+class UnknownChanges {
+ public:
+  UnknownChanges(Job& job, Member& member) : job_(job), cluster_(job.cluster), member_(member) {}
+
+  Task<Result<>> find() {
+    const std::string folder = records_prefix(cluster_.deployment);
+    std::vector<catalog::Record> versions;
+    for (std::string after;;) {
+      FC_CO_ASSIGN(const auto page, co_await member_.backend.list(folder, after, kUntrustedPage,
+                                                                  backend::Proof::kWaived));
+      for (const backend::Entry& entry : page) {
+        after = entry.name;
+        const auto named = parse_record_name(cluster_.deployment, entry.name);
+        if (!named) continue;
+        if (!versions.empty() && versions.back().subject != named->subject) {
+          FC_CO_TRY(co_await compare(std::exchange(versions, {})));
+        }
+        versions.push_back(*named);
+      }
+      if (page.size() < kUntrustedPage) break;
+    }
+    if (!versions.empty()) FC_CO_TRY(co_await compare(std::move(versions)));
+    co_return ok();
+  }
+
+  [[nodiscard]] std::uint64_t count() const { return count_; }
+
+  [[nodiscard]] Error question() const {
+    return {Code::kConflict,
+            fmt::format("nothing was refilled, since backend {} has changes to {} keys or buckets "
+                        "that the catalog lacks{}. If objects are missing or old, put back all "
+                        "the backends that you have and run `farcache repair --merge`; if those "
+                        "were deleted on purpose, `farcache repair --discard`",
+                        member_.info.name, count_, example_)};
+  }
+
+ private:
+  // `versions` are one subject's, the oldest first.
+  Task<Result<>> compare(std::vector<catalog::Record> versions) {
+    const catalog::Record newest = versions.back();
+    FC_CO_ASSIGN(const auto present, co_await cluster_.ask([&] {
+      return cluster_.catalog->records().find(newest.subject);
+    }));
+    if (present && present->sequence >= newest.sequence) {
+      if (!present->deleted || newest.deleted || job_.options.dry_run) co_return ok();
+      // gc may have begun to forget it. What gets too few copies now gets them later in this job.
+      std::ignore = co_await publish(job_.maintenance.writing, *present);
+      co_return ok();
+    }
+    cluster_.timeline.advance_to(from_unix_us(newest.sequence + 1));
+    if (!present || present->deleted) {
+      const bool deleted = co_await ends_deleted(newest);
+      if (deleted) co_return ok();
+    }
+    ++count_;
+    if (example_.empty()) co_await name_example(newest);
+    if (job_.options.unknown_changes != JobOptions::UnknownChanges::kDiscard) co_return ok();
+    if (present) {
+      std::erase_if(versions, [&](const auto& old) { return old.sequence <= present->sequence; });
+    }
+    co_return co_await job_.remover.discard_changes(member_, std::move(versions));
+  }
+
+  // Format version 1 kept deletions only on the backends.
+  Task<bool> ends_deleted(catalog::Record newest) {
+    if (newest.deleted) co_return true;
+    MergedListing others(cluster_, Folder::kRecords, newest.subject);
+    const std::vector<SubjectView::Version> listed = co_await list_versions(cluster_, others);
+    co_return !listed.empty() && listed.back().named.deleted &&
+        listed.back().named.sequence > newest.sequence;
+  }
+
+  Task<> name_example(catalog::Record named) {
+    if (named.deleted) co_return;
+    const Result<catalog::Record> record = co_await read_record(cluster_, named, member_.id);
+    if (!record) co_return;
+    const auto decoded = catalog::decode_record(*record);
+    if (const auto* object = decoded ? std::get_if<catalog::Object>(&*decoded) : nullptr) {
+      example_ = fmt::format(", such as {} in bucket {}", quote(object->key), object->bucket);
+    }
+  }
+
+  Job& job_;
+  Cluster& cluster_;
+  Member& member_;
+  std::uint64_t count_ = 0;
+  std::string example_;
+};
+
+}  // namespace
+
+Task<Result<bool>> settle_unknown_changes(Job& job, Member& member) {
+  using enum JobOptions::UnknownChanges;
+  UnknownChanges changes(job, member);
+  FC_CO_TRY(co_await changes.find());
+  if (changes.count() == 0) co_return false;
+  if (job.options.unknown_changes == kAsk) co_return fail(changes.question());
+  co_return job.options.unknown_changes == kMerge;
+}
+
+}  // namespace farcache::store
