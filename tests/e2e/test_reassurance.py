@@ -56,8 +56,6 @@ def test_a_backup_that_is_restored_under_a_frontend_takes_no_change(make_store):
     copy_catalog(store.catalog, backup)
     store.put("old-0")
     store.put("newer")
-    # The frontend notes its time at the start, and then with each heartbeat.
-    store.restart()
     copy_catalog(backup, store.catalog)
     with unavailable():
         store.s3.delete_object(Bucket=BUCKET, Key="newer")

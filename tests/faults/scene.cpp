@@ -12,7 +12,9 @@ constexpr Duration kTimeToNotice = 4s;
 
 Actor Scene::open(std::size_t catalog) {
   world.catalog_url = catalogs.at(catalog).url;
-  return {&world.open(), catalog, world.misconfigure != nullptr};
+  const Actor actor{&world.open(), catalog, world.misconfigure != nullptr};
+  if (actor.misconfigured) misconfigured.push_back(actor.process);
+  return actor;
 }
 
 Task<Actor> Scene::start_frontend(std::size_t catalog, bool mortal) {

@@ -61,6 +61,7 @@ class Scene {
   // The one disk whose files may be damaged, as a write with one chunk to spare allows.
   Disk* victim = nullptr;
   bool victim_is_damaged = false;
+  std::vector<Process*> misconfigured;
   Instant last_full;
   bool deleted_while_full = false;  // Then no backend shows that an older state is out of date.
   int writers_left = 0;

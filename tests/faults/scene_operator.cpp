@@ -144,6 +144,8 @@ Task<> Operator::misconfigure() {
   ++scene_.counts["aliases, swaps and renames"];
   for (int jobs = 0; jobs < 2; ++jobs) co_await run_job(scene_.production);
   world_.misconfigure = nullptr;
+  // A second name that ran on would rightly take the place of a backend that is drained later.
+  for (Process* process : std::exchange(scene_.misconfigured, {})) process->crash();
 }
 
 void Operator::unmount(std::size_t count) {

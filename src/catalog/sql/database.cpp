@@ -43,6 +43,7 @@ Result<std::unique_ptr<Database>> Database::open(std::unique_ptr<Driver> driver)
 
 Database::Database(std::unique_ptr<Driver> driver)
     : driver_(std::move(driver)),
+      last_sequences_(clock_slots()),
       readers_(*driver_, driver_->limits().readers),
       writers_(*driver_, driver_->limits().writers) {}
 

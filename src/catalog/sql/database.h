@@ -56,8 +56,10 @@ class Database {
   Result<std::unique_ptr<Lock>> try_lock(const std::string& name);
   void close();
 
-  // The last that this process wrote to the timeline.
+  // What this process last wrote to the timeline and to each clock slot. A catalog that shows less
+  // has gone back.
   std::atomic<WallTime> time_noted{};
+  std::atomic<Sequence>& last_sequence(std::int64_t slot) { return last_sequences_.at(slot); }
 
  private:
   class RevocableLock;
@@ -76,6 +78,7 @@ class Database {
   Result<> attempt(Access access, const std::function<Result<>(Session&)>& work);
 
   std::unique_ptr<Driver> driver_;
+  std::vector<std::atomic<Sequence>> last_sequences_;
   Pool readers_;
   Pool writers_;
   std::atomic<bool> closed_ = false;

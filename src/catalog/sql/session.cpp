@@ -20,7 +20,11 @@ Result<> Session::send(bool commit) {
 
 Result<> Session::finish(Result<> work) {
   if (access_ == Access::kRead) return work;
-  if (work && !abandoned_) return send(true);
+  if (work && !abandoned_) {
+    FC_TRY(send(true));
+    for (const std::function<void()>& action : after_commit_) action();
+    return ok();
+  }
   if (begun_ && !failure_) {
     // The answer stands even if this fails: dropping the connection rolls back too.
     const Outcome outcome = connection_.roll_back();

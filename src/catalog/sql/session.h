@@ -2,6 +2,7 @@
 
 #include <concepts>
 #include <deque>
+#include <functional>
 
 #include "catalog/sql/driver.h"
 
@@ -32,6 +33,7 @@ class Session {
   // Frees the rows of a long session. Only straight after a flush.
   void forget_rows() { statements_.clear(); }
 
+  void after_commit(std::function<void()> action) { after_commit_.push_back(std::move(action)); }
   // Makes the transaction end with nothing changed, though its work succeeds.
   void abandon() { abandoned_ = true; }
   // Sends what is queued and commits, or rolls back if the work failed.
@@ -46,6 +48,7 @@ class Session {
   Access access_;
   std::deque<Statement> statements_;
   std::vector<Statement*> unsent_;
+  std::vector<std::function<void()>> after_commit_;
   bool begun_ = false;
   bool abandoned_ = false;
   std::optional<Failure> failure_;

@@ -12,18 +12,28 @@ constexpr std::string_view kClearDeletion = "DELETE FROM deletions WHERE subject
 
 }  // namespace
 
-Tick::Tick(sql::Session& session, const sql::Database& database, const Id& subject, WallTime now)
+Tick::Tick(sql::Session& session, sql::Database& database, const Id& subject, WallTime now)
     : subject_(subject),
+      slot_((subject.bytes[0] << 8 | subject.bytes[1]) * database.clock_slots() >> 16),
       noted_(database.time_noted),
       clock_(session.queue(
-          "UPDATE slots SET value = GREATEST(value + 1, $2) WHERE slot = $1"
+          "UPDATE slots SET value = GREATEST(value + 1, $2) WHERE slot = $1 AND value >= $3"
           " RETURNING value, fence, (SELECT noted FROM timeline)",
-          (subject.bytes[0] << 8 | subject.bytes[1]) * database.clock_slots() >> 16, now)) {}
+          slot_, now, database.last_sequence(slot_).load())) {
+  session.after_commit(
+      [&last = database.last_sequence(slot_), &clock = clock_] { last = clock.at(0).integer(0); });
+}
+
+Result<> Tick::check() const {
+  if (!clock_.empty() && clock_.front().integer(2) >= to_unix_us(noted_)) return ok();
+  return fail(Code::kUnavailable,
+              "the catalog has lost a commit, as if a backup was restored; if this lasts, stop "
+              "all frontends and run `farcache recover`");
+}
 
 Result<> Tick::flush(sql::Session& session) const {
   FC_TRY(session.flush());
-  if (clock_.at(0).integer(2) >= to_unix_us(noted_)) return ok();
-  return fail(Code::kUnavailable, "the catalog has lost a commit, as if a backup was restored");
+  return check();
 }
 
 const sql::Rows& look_for_bucket(sql::Session& session, const std::string& name) {

@@ -14,9 +14,11 @@ inline constexpr std::string_view kNewestInOutbox =
 // the subject, the source of its sequences (which so outlive a deletion), and a copy of the fence.
 class Tick {
  public:
-  Tick(sql::Session& session, const sql::Database& database, const Id& subject, WallTime now);
+  Tick(sql::Session& session, sql::Database& database, const Id& subject, WallTime now);
 
-  // Flushes the session, and fails if the catalog has gone back since this process noted its time.
+  // Fails if the catalog has lost something that this process wrote. Then nothing else may be read.
+  [[nodiscard]] Result<> check() const;
+  // Flushes the session, and checks.
   Result<> flush(sql::Session& session) const;
 
   [[nodiscard]] const Id& subject() const { return subject_; }
@@ -27,6 +29,7 @@ class Tick {
 
  private:
   Id subject_;
+  std::int64_t slot_;
   WallTime noted_;
   const sql::Rows& clock_;
 };

@@ -11,7 +11,7 @@ class Replacement {
  public:
   using Contents = std::optional<std::variant<Object, Bucket>>;  // Nothing for a deletion.
 
-  Replacement(sql::Session& session, const sql::Database& database, const Id& subject, WallTime now,
+  Replacement(sql::Session& session, sql::Database& database, const Id& subject, WallTime now,
               Contents contents)
       : session_(session),
         contents_(std::move(contents)),
@@ -117,7 +117,7 @@ class SqlRecords final : public Records {
   Result<> expunge(const Record& record, WallTime now) override {
     return database_.write([&](sql::Session& session) -> Result<> {
       Replacement replacement(session, database_, record.subject, now, std::nullopt);
-      FC_TRY(session.flush());
+      FC_TRY(replacement.tick().flush(session));
       if (replacement.live_sequence() != record.sequence) return ok();
       session.queue("DELETE FROM outbox WHERE subject = $1", record.subject);
       return replacement.write(replacement.tick().deletion());
@@ -153,6 +153,7 @@ class SqlRecords final : public Records {
       }
       FC_TRY(session.flush());
       for (Replacement& replacement : replacements) {
+        FC_TRY(replacement.tick().check());
         const Record& record = *newest.at(replacement.tick().subject());
         if (replacement.sequence() >= record.sequence) continue;
         FC_TRY(replacement.write(record));
