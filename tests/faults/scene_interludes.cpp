@@ -54,7 +54,8 @@ void Operator::drain_many_at_once() {
   std::vector<Task<Result<Report>>> drains;
   for (std::size_t first = world_.random() % world_.disks.size(), i = 0; i < 5; ++i) {
     const std::string& disk = world_.disks[(first + 3 * i) % world_.disks.size()].name;
-    drains.push_back(drain(scene_.open(scene_.production)->maintenance(), {}, disk));
+    const JobOptions options{.rate = world_.below(2) * world_.options.coding.chunk_size};
+    drains.push_back(drain(scene_.open(scene_.production)->maintenance(), options, disk));
   }
   for (const Result<Report>& report : world_.run(all_of(std::move(drains)))) {
     scene_.tell("one of many drains: " + outcome_of(report));
@@ -159,7 +160,7 @@ void Operator::act_between_rounds() {
     choose_code();
     rehearse_loss_of_a_record();
   }
-  if (world_.chance(0.07)) drain_many_at_once();
+  if (world_.chance(0.1)) drain_many_at_once();
   if (world_.chance(0.3)) scene_.step_clock(world_.clock_error);
   if (world_.chance(0.3)) backups_.push_back(copy_of(scene_.production));
   if (world_.chance(0.2)) collect_after_hours();

@@ -22,6 +22,9 @@ struct Label {
   bool operator==(const Label&) const = default;
 };
 
+// A recovery's marks begin at the next multiple, beyond any that a backend which is away may have.
+inline constexpr std::uint64_t kMarksPerRecovery = std::uint64_t{1} << 32;
+
 // One state of a ledger that was, or was about to be, copied to the backends.
 struct Mark {
   std::uint64_t number = 0;
@@ -77,6 +80,8 @@ struct Ledger {
   std::uint64_t sweeps = 0;  // How often the records of deletions have been removed.
 
   std::uint64_t held_chunks = 0;  // Unknown ones, which background gc waits to be told about.
+  // Unknown chunks may be those of records on backends that have yet to come back.
+  bool keeps_unknown_chunks = false;
 
   std::uint64_t doubt = 0;  // If not 0, the revision since which the catalog may lack changes.
   bool behind = false;      // It does lack some.

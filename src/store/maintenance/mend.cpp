@@ -26,6 +26,10 @@ class Mender::Mending {
 
   // A stripe that only waits for a backend to return costs no reads.
   [[nodiscard]] bool has_work() const {
+    const auto in_reach = slots_where([&](const Slot& slot) { return reachable(slot.at); }).count();
+    if (job_.options.background && waits() && std::cmp_less(in_reach, stripe().data_chunks())) {
+      return false;
+    }
     return std::ranges::any_of(slots_, [&](const Slot& slot) {
       return slot.moves() || (slot.suspect && reachable(slot.at));
     });
@@ -60,6 +64,18 @@ class Mender::Mending {
   [[nodiscard]] bool reachable(BackendId id) const {
     const Member* member = cluster_.fleet.find(id);
     return member != nullptr && !member->down();
+  }
+  [[nodiscard]] bool waits() const {
+    return std::ranges::any_of(slots_, [&](const Slot& slot) {
+      return cluster_.fleet.find(slot.at) != nullptr && !reachable(slot.at);
+    });
+  }
+  // Backends that are only away do not make it so.
+  [[nodiscard]] bool lost() const {
+    policy::ChunkSet gone = seen_.damaged();
+    if (job_.options.accept_loss) gone |= seen_.where(Finding::kUnreachable);
+    gone &= ~present_in(seen_.chunks);
+    return std::cmp_greater(gone.count(), stripe().blob->parity_chunks);
   }
   template <typename Test>
   [[nodiscard]] policy::ChunkSet slots_where(Test test) const {
@@ -191,7 +207,8 @@ class Mender::Mending {
     }
     // An entry that nothing was learnt of stays as it is.
     if (!whole && seen_.where(Finding::kUnread) == first_chunks(stripe().width())) co_return ok();
-    const catalog::Repair entry = repair_entry(stripe(), slots_where(std::mem_fn(&Slot::suspect)));
+    catalog::Repair entry = repair_entry(stripe(), slots_where(std::mem_fn(&Slot::suspect)));
+    if (!lost()) entry.spare_chunks = std::max(entry.spare_chunks, 0);
     co_return co_await cluster_.ask([&]() -> Result<> {
       FC_TRY(cluster_.catalog->repairs().remove(stripe().id()));
       return whole ? ok() : cluster_.catalog->repairs().add({entry});
@@ -199,10 +216,7 @@ class Mender::Mending {
   }
 
   void report_failure() {
-    policy::ChunkSet gone = seen_.damaged();
-    if (job_.options.accept_loss) gone |= seen_.where(Finding::kUnreachable);
-    gone &= ~present_in(seen_.chunks);
-    if (std::cmp_greater(gone.count(), stripe().blob->parity_chunks)) {
+    if (lost()) {
       job_.add(Count::kStripesLost);
       mender_.lost_blobs_.insert(stripe().blob->id);
       return;

@@ -30,6 +30,21 @@ Result<> check_few_enough(const Job& job, const Examination& examination) {
                           fmt::join(absent_from(*ledger, examination.witnesses), ", ")));
 }
 
+// Then it may be newer than the backends that the catalog was recovered from.
+bool predates_recovery(Member& member, const Examination& examination, const Ledger& ledger) {
+  const std::optional<Papers> papers = member.papers();
+  if (!papers->label && !papers->contents.any) return false;
+  const auto file = examination.owner_files.find(member.id);
+  const std::uint64_t mark = file == examination.owner_files.end() ? 0 : file->second.mark.number;
+  return mark / kMarksPerRecovery != ledger.mark.number / kMarksPerRecovery;
+}
+
+Task<Result<>> give_up_unknown_chunks(Cluster& cluster) {
+  FC_CO_ASSIGN(Amendment amendment, co_await Amendment::begin(cluster));
+  if (!std::exchange(amendment.ledger.keeps_unknown_chunks, false)) co_return ok();
+  co_return co_await amendment.save();
+}
+
 }  // namespace
 
 Task<Result<>> give_up_absent_backends(Job& job) {
@@ -51,19 +66,18 @@ Task<Result<>> give_up_absent_backends(Job& job) {
 
 Task<Result<>> readmit_backends(Job& job) {
   Cluster& cluster = job.cluster;
-  if (blank_or_outdated(cluster).empty()) co_return ok();
+  const bool discards = job.options.unknown_changes == JobOptions::UnknownChanges::kDiscard;
+  if (blank_or_outdated(cluster).empty() && !discards) co_return ok();
   FC_CO_ASSIGN(const HeldLock lock, co_await job.wait_for_lock(kSweepLock));
+  if (discards && !job.options.dry_run) FC_CO_TRY(co_await give_up_unknown_chunks(cluster));
   FC_CO_ASSIGN(const Examination examination, co_await examine_all(cluster));
   const std::vector<Member*> members = blank_or_outdated(cluster);
   if (members.empty()) co_return ok();
   FC_CO_TRY(check_few_enough(job, examination));
   std::map<Member*, std::optional<Label>> shown;
-  std::set<const Member*> to_merge;
-  for (Member* member : members) {
-    shown[member] = member->papers()->label;
-    FC_CO_ASSIGN(const bool has_changes, co_await settle_unknown_changes(job, *member));
-    if (has_changes) to_merge.insert(member);
-  }
+  for (Member* member : members) shown[member] = member->papers()->label;
+  FC_CO_ASSIGN(const std::set<const Member*> to_merge,
+               co_await settle_unknown_changes(job, members));
   if (job.options.dry_run) {
     job.add(Count::kBackendsRefilled, members.size());
     co_return ok();
@@ -73,8 +87,12 @@ Task<Result<>> readmit_backends(Job& job) {
     std::erase_if(unchanged, [&](Member* member) {
       return !shown.contains(member) || shown[member] != member->papers()->label;
     });
-    for (const Member* member : unchanged)
-      amendment.ledger.backends[member->info.name].unseen |= to_merge.contains(member);
+    Ledger& ledger = amendment.ledger;
+    for (Member* member : unchanged) {
+      ledger.backends[member->info.name].unseen |= to_merge.contains(member);
+      ledger.keeps_unknown_chunks |= to_merge.contains(member) ||
+                                     (!discards && predates_recovery(*member, examination, ledger));
+    }
     co_return co_await relabel(amendment, unchanged);
   };
   FC_CO_TRY(co_await cluster.ownership.advance(amend));

@@ -8,12 +8,10 @@
 namespace farcache::store {
 namespace {
 
-constexpr std::array kRecoverCounts{Count::kBuckets,      Count::kObjects,
-                                    Count::kBytes,        Count::kStripesToRepair,
-                                    Count::kStripesLost,  Count::kBackendsUnreachable,
-                                    Count::kChunksUnknown};
-// A recovery's marks begin at the next multiple, beyond any that a backend which is away may have.
-constexpr std::uint64_t kMarksPerRecovery = std::uint64_t{1} << 32;
+constexpr std::array kRecoverCounts{Count::kBuckets,       Count::kObjects,
+                                    Count::kBytes,         Count::kStripesToRepair,
+                                    Count::kStripesLost,   Count::kBackendsUnreachable,
+                                    Count::kChunksUnknown, Count::kKeysDropped};
 // More than the time from a mark to the last change before the next.
 constexpr Duration kUnmarkedTime = std::chrono::minutes(20);
 constexpr Duration kLongestAbsence = std::chrono::years(10);
@@ -173,7 +171,7 @@ class Recovery {
                                   kLongestAbsence);
       const bool may_miss_changes = !absent_from(ledger_, examination_.witnesses).empty();
       if (!newest->sessions.empty() && may_miss_changes) since = std::max(since, kUnmarkedTime);
-      if (stale_) cluster_.timeline.advance_to(newest->time + since);
+      cluster_.timeline.advance_to(newest->time + since);
     }
     const std::uint64_t seen =
         std::max(own_.mark.number, newest == nullptr ? 0 : newest->mark.number);
@@ -235,12 +233,7 @@ class Recovery {
     job_.add(Count::kBackendsUnreachable, absent_from(ledger_, read_).size());
     // They were deleted after this catalog was put away, and their deletions forgotten.
     for (const catalog::Record& record : recordless) {
-      const SubjectView kept{.id = record.subject, .current = record};
-      if (sees_every_record(ledger_, read_)) {
-        restoration_.drop(record);
-      } else {
-        FC_CO_TRY(co_await restoration_.take(kept));
-      }
+      restoration_.drop(record, sees_every_record(ledger_, read_));
     }
     FC_CO_TRY(co_await restoration_.finish_records());
     if (const auto parity = restoration_.least_parity()) {

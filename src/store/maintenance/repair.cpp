@@ -9,9 +9,9 @@ namespace farcache::store {
 namespace {
 
 constexpr std::array kRepairCounts{
-    Count::kStripesMended,    Count::kChunksWritten,  Count::kBytesWritten,
-    Count::kRecordsMended,    Count::kStripesLeft,    Count::kStripesLost,
-    Count::kBackendsRefilled, Count::kRecordsRemoved, Count::kChunksUnknown};
+    Count::kStripesMended, Count::kChunksWritten, Count::kBytesWritten,     Count::kRecordsMended,
+    Count::kStripesLeft,   Count::kStripesLost,   Count::kBackendsRefilled, Count::kRecordsRemoved,
+    Count::kChunksUnknown, Count::kRecordsMerged};
 constexpr std::size_t kQueuePage = 256;
 // The frontend that made a change delivers its record; after this long it is taken to have failed.
 constexpr Duration kDeliveryPatience = std::chrono::seconds(10);

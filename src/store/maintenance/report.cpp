@@ -33,8 +33,10 @@ std::string_view name_of(Count count) {
                               "objects",
                               "bytes",
                               "stripes_to_repair",
-                              "backends_unreachable"};
-  static_assert(kNames.size() == static_cast<std::size_t>(Count::kBackendsUnreachable) + 1);
+                              "backends_unreachable",
+                              "keys_dropped",
+                              "records_merged"};
+  static_assert(kNames.size() == static_cast<std::size_t>(Count::kRecordsMerged) + 1);
   return kNames.at(static_cast<std::size_t>(count));
 }
 

@@ -34,6 +34,8 @@ enum class Count {
   kBytes,
   kStripesToRepair,
   kBackendsUnreachable,
+  kKeysDropped,
+  kRecordsMerged,
 };
 // As in a command's JSON.
 std::string_view name_of(Count count);

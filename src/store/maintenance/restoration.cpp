@@ -71,12 +71,38 @@ Task<Result<>> Restoration::finish_records() {
   FC_CO_TRY(co_await batch_.flush());
   FC_CO_TRY(co_await store_records());
   if (job_.options.dry_run) co_return ok();
-  for (const catalog::Record& record : recordless_) {
-    changed_ = true;
-    FC_CO_TRY(co_await cluster_.ask(
-        [&] { return cluster_.catalog->records().expunge(record, cluster_.timeline.now()); }));
+  for (const auto& [record, surely] : recordless_) {
+    FC_CO_ASSIGN(const bool gone, co_await expunge(record, surely));
+    changed_ |= gone;
+    job_.add(Count::kKeysDropped, gone ? 1 : 0);
+    if (!gone) FC_CO_TRY(count(record));
   }
   co_return co_await create_missing_buckets();
+}
+
+// gc takes a deleted object's chunks before it forgets the deletion, unless a copy shares them.
+Task<Result<bool>> Restoration::expunge(catalog::Record record, bool surely) {
+  FC_CO_ASSIGN(const auto decoded, catalog::decode_record(record));
+  const auto* object = std::get_if<catalog::Object>(&decoded);
+  std::optional<Id> blob;
+  if (object != nullptr && !object->parts.empty() && object->parts.front().blob.size > 0) {
+    blob = object->parts.front().blob.id;
+  }
+  if (!blob && !surely) co_return false;
+  bool has_chunks = false;
+  if (blob) {
+    MergedListing listing(cluster_, Folder::kChunks, blob);
+    const BlobView view = co_await list_chunks(cluster_, listing);
+    has_chunks = !view.chunks.empty();
+  }
+  co_return co_await cluster_.ask([&]() -> Result<bool> {
+    if (has_chunks) {
+      FC_ASSIGN(const catalog::StoredBlob stored, cluster_.catalog->blobs().find(*blob));
+      if (stored.references == 1) return false;
+    }
+    FC_TRY(cluster_.catalog->records().expunge(record, cluster_.timeline.now()));
+    return true;
+  });
 }
 
 // A bucket's creation may have been committed, and then used, without its record being copied.

@@ -11,8 +11,11 @@ class Restoration {
 
   // Takes the subject's newest good record, and counts what it holds then.
   Task<Result<>> take(SubjectView view);
-  // Takes out an object or bucket that has no record. It returns if one turns up.
-  void drop(const catalog::Record& record) { recordless_.push_back(record); }
+  // Takes out an object or bucket that has no record, unless its chunks are still there. It returns
+  // if a record turns up. Unless the record is `surely` gone, one that has no chunks stays too.
+  void drop(const catalog::Record& record, bool surely) {
+    recordless_.emplace_back(record, surely);
+  }
   Task<Result<>> finish_records();
 
   // Finds the chunks of every live blob in `listing`, and queues the stripes that lack some. With
@@ -27,6 +30,7 @@ class Restoration {
   Task<Result<>> take_newest(SubjectView view, int relistings);
   Result<> count(const catalog::Record& record);
   Task<Result<>> store_records();
+  Task<Result<bool>> expunge(catalog::Record record, bool surely);
   Task<Result<>> create_missing_buckets();
   Task<BackendId> choose_copy(const Stripe& stripe, int index, std::vector<ListedFile> files);
   Task<Result<>> locate_blob(BlobView view, bool gaps_only);
@@ -35,7 +39,7 @@ class Restoration {
   Cluster& cluster_;
   Batch batch_;
   std::vector<catalog::Record> records_;
-  std::vector<catalog::Record> recordless_;
+  std::vector<std::pair<catalog::Record, bool>> recordless_;
   std::set<std::string> buckets_in_use_;
   std::set<Id> lost_blobs_;
   std::optional<int> least_parity_;

@@ -95,7 +95,7 @@ class Sweeping {
     const Id from_the_start;
     FC_CO_TRY(co_await job_.walk_blobs("collecting chunks", &listing, from_the_start, visit));
     report_unlisted(listing);
-    FC_CO_TRY(co_await settle_unknown_blobs());
+    FC_CO_TRY(co_await settle_unknown_blobs(listing));
     FC_CO_TRY(co_await removals_.flush());
     FC_CO_TRY(co_await second_copies_.flush());
     // Else the rows stay, so that what a backend brings back is known to be garbage.
@@ -143,10 +143,10 @@ class Sweeping {
       unknown_.count_known(*view.blob);
       co_return co_await offer_second_copies(view);
     }
-    if (!view.blob && !needs_.all_readable()) {
-      job_.problem(
-          "chunks that the catalog never knew were kept, since some objects cannot be read and "
-          "backends may be missing; `farcache repair` names those objects");
+    met_unknown_blob_ |= !view.blob;
+    if (!view.blob && !needs_.unknown_blobs_stay().empty()) {
+      job_.problem(fmt::format("chunks that the catalog never knew were kept, since {}",
+                               needs_.unknown_blobs_stay()));
     }
     if (!needs_.rules_out(view)) co_return ok();
     if (!view.blob && job_.options.background) {
@@ -187,7 +187,7 @@ class Sweeping {
                                                        kNowhere);
   }
 
-  Task<Result<>> settle_unknown_blobs() {
+  Task<Result<>> settle_unknown_blobs(const MergedListing& listing) {
     const std::uint64_t held = unknown_.unusual() ? unknown_.chunks() : 0;
     if (held > 0) {
       job_.problem(
@@ -198,11 +198,15 @@ class Sweeping {
       for (const BlobView& view : unknown_.views())
         FC_CO_TRY(co_await removals_.add(remove_blob(view), 0));
     }
+    const auto ledger = cluster_.roster.ledger();
+    const bool keeps = ledger->keeps_unknown_chunks && (met_unknown_blob_ || !listing.complete());
     if (job_.options.dry_run || leaving_ != nullptr ||
-        cluster_.roster.ledger()->held_chunks == held)
+        (ledger->held_chunks == held && ledger->keeps_unknown_chunks == keeps)) {
       co_return ok();
+    }
     FC_CO_ASSIGN(Amendment amendment, co_await Amendment::begin(cluster_));
     amendment.ledger.held_chunks = held;
+    amendment.ledger.keeps_unknown_chunks = keeps;
     co_return co_await amendment.save();
   }
 
@@ -213,6 +217,7 @@ class Sweeping {
   Batch removals_;
   Batch second_copies_;
   UnknownBlobs unknown_;
+  bool met_unknown_blob_ = false;
   std::vector<Id> emptied_;
 };
 

@@ -1,6 +1,6 @@
 #include "store/maintenance/unknown_changes.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "store/writing/records.h"
 
@@ -8,6 +8,7 @@ namespace farcache::store {
 namespace {
 
 constexpr std::size_t kUntrustedPage = 1000;
+constexpr std::size_t kMostExamples = 3;
 
 class UnknownChanges {
  public:
@@ -36,13 +37,10 @@ class UnknownChanges {
 
   [[nodiscard]] std::uint64_t count() const { return count_; }
 
-  [[nodiscard]] Error question() const {
-    return {Code::kConflict,
-            fmt::format("nothing was refilled, since backend {} has changes to {} keys or buckets "
-                        "that the catalog lacks{}. If objects are missing or old, put back all "
-                        "the backends that you have and run `farcache repair --merge`; if those "
-                        "were deleted on purpose, `farcache repair --discard`",
-                        member_.info.name, count_, example_)};
+  [[nodiscard]] std::string description() const {
+    return fmt::format("backend {} has {} deletions and {} writes{}{}", member_.info.name,
+                       deletions_, count_ - deletions_, examples_.empty() ? "" : ", such as ",
+                       fmt::join(examples_, ", "));
   }
 
  private:
@@ -64,7 +62,8 @@ class UnknownChanges {
       if (deleted) co_return ok();
     }
     ++count_;
-    if (example_.empty()) co_await name_example(newest);
+    deletions_ += newest.deleted ? 1 : 0;
+    if (examples_.size() < kMostExamples) co_await name_example(newest);
     if (job_.options.unknown_changes != JobOptions::UnknownChanges::kDiscard) co_return ok();
     if (present) {
       std::erase_if(versions, [&](const auto& old) { return old.sequence <= present->sequence; });
@@ -87,7 +86,7 @@ class UnknownChanges {
     if (!record) co_return;
     const auto decoded = catalog::decode_record(*record);
     if (const auto* object = decoded ? std::get_if<catalog::Object>(&*decoded) : nullptr) {
-      example_ = fmt::format(", such as {} in bucket {}", quote(object->key), object->bucket);
+      examples_.push_back(fmt::format("{} in bucket {}", quote(object->key), object->bucket));
     }
   }
 
@@ -95,18 +94,35 @@ class UnknownChanges {
   Cluster& cluster_;
   Member& member_;
   std::uint64_t count_ = 0;
-  std::string example_;
+  std::uint64_t deletions_ = 0;  // Among those.
+  std::vector<std::string> examples_;
 };
 
 }  // namespace
 
-Task<Result<bool>> settle_unknown_changes(Job& job, Member& member) {
+Task<Result<std::set<const Member*>>> settle_unknown_changes(Job& job,
+                                                             std::vector<Member*> members) {
   using enum JobOptions::UnknownChanges;
-  UnknownChanges changes(job, member);
-  FC_CO_TRY(co_await changes.find());
-  if (changes.count() == 0) co_return false;
-  if (job.options.unknown_changes == kAsk) co_return fail(changes.question());
-  co_return job.options.unknown_changes == kMerge;
+  std::set<const Member*> to_merge;
+  std::vector<std::string> found;
+  for (Member* member : members) {
+    UnknownChanges changes(job, *member);
+    FC_CO_TRY(co_await changes.find());
+    if (changes.count() == 0) continue;
+    found.push_back(changes.description());
+    if (job.options.unknown_changes != kMerge) continue;
+    to_merge.insert(member);
+    job.add(Count::kRecordsMerged, changes.count());
+  }
+  if (found.empty() || job.options.unknown_changes != kAsk) co_return to_merge;
+  co_return fail(
+      Code::kConflict,
+      fmt::format(
+          "nothing was refilled, since the catalog lacks some changes: {}. To take them in, "
+          "put back all the backends that you have and run `farcache repair --merge`. Only "
+          "if all are stale, such as writes of keys that were deleted later, run `farcache "
+          "repair --discard`",
+          fmt::join(found, "; ")));
 }
 
 }  // namespace farcache::store

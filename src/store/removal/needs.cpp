@@ -42,7 +42,15 @@ Task<Result<Needs>> Needs::begin(Cluster& cluster, WallTime horizon, bool dry_ru
   needs.dry_run_ = dry_run;
   FC_CO_ASSIGN(const auto repairs,
                co_await cluster.ask([&] { return cluster.catalog->repairs().totals(); }));
-  needs.all_readable_ = repairs.unreadable_stripes == 0;
+  if (repairs.unreadable_stripes > 0) {
+    needs.unknown_blobs_stay_ =
+        "some objects cannot be read and backends may be missing; `farcache repair` names those "
+        "objects";
+  } else if (ledger->keeps_unknown_chunks) {
+    needs.unknown_blobs_stay_ =
+        "a backend has come back that this catalog did not write to, and others may have their "
+        "records; once all are back and no object is missing, run `farcache repair --discard`";
+  }
   // A real run would have emptied the outbox first.
   if (dry_run) co_return needs;
   FC_CO_ASSIGN(const auto waiting,
@@ -99,7 +107,8 @@ Result<> Needs::finish(const MergedListing& listing) {
 
 bool Needs::rules_out(const BlobView& view) const {
   if (!finished_ || kept_.contains(view.id)) return false;
-  if (!view.blob) return all_clear_ && all_readable_ && catalog::birth_of(view.id) < horizon_;
+  if (!view.blob)
+    return all_clear_ && unknown_blobs_stay_.empty() && catalog::birth_of(view.id) < horizon_;
   return view.released && *view.released < horizon_ && (view.condemned || dry_run_);
 }
 

@@ -23,8 +23,8 @@ class Needs {
   Result<> finish(const MergedListing& listing);
 
   [[nodiscard]] WallTime horizon() const { return horizon_; }
-  // If not, backends may be missing whose records name the unknown blobs, so those stay.
-  [[nodiscard]] bool all_readable() const { return all_readable_; }
+  // Why every unknown blob stays, if it does: backends may be missing whose records name it.
+  [[nodiscard]] std::string_view unknown_blobs_stay() const { return unknown_blobs_stay_; }
   // False for a blob that is live, young or named by such a record, and whenever it cannot tell.
   [[nodiscard]] bool rules_out(const BlobView& view) const;
 
@@ -35,8 +35,8 @@ class Needs {
   WallTime horizon_;
   bool dry_run_ = false;
   std::set<Id> kept_;
+  std::string_view unknown_blobs_stay_;
   bool all_clear_ = true;
-  bool all_readable_ = true;
   bool finished_ = false;
 };
 

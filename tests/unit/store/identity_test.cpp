@@ -195,7 +195,8 @@ TEST_F(Identities, DisksThatAreNewerThanTheCopiesThatWereRecoveredLoseNoKey) {
   ASSERT_EQ(recover_now().value().count(Count::kObjects), 5U);
 
   swap_zone(0);
-  EXPECT_THAT(refusal_of(command(repair, {}, true)), HasSubstr("in bucket bucket"));
+  EXPECT_THAT(refusal_of(command(repair, {}, true)),
+              testing::ContainsRegex("z0-0 has .* in bucket bucket; backend z0-1 has"));
   for (int zone = 0; zone < 4; ++zone) {
     if (zone > 0) swap_zone(zone);
     repair_now({.unknown_changes = kMerge});
@@ -203,6 +204,31 @@ TEST_F(Identities, DisksThatAreNewerThanTheCopiesThatWereRecoveredLoseNoKey) {
   }
   serve();
   expect_whole();
+}
+
+TEST_F(Identities, ChunksThatComeBackBeforeTheirRecordAreKeptForIt) {
+  for (Disk& disk : world.disks) disk.latency_ms = disk.zone < "z2" ? 50 : 5;
+  serve();
+  world.stop_all();
+  std::deque<Disk> others = world.disks;
+  serve();
+  fill(3);
+  const Write refused{.key = "x", .contents = written.at("0"), .condition = {.etags = {"other"}}};
+  ASSERT_FALSE(world.run(put(*frontend, refused)));
+  world.stop_all();
+  for (std::size_t disk = 0; disk < 8; ++disk) world.disks[disk].files.swap(others[disk].files);
+  ASSERT_EQ(recover_now().value().count(Count::kObjects), 0U);
+
+  for (std::size_t disk = 0; disk < 8; ++disk) {
+    world.disks[disk].files = others[disk].files;
+    repair_now({.unknown_changes = disk < 4 ? kAsk : kMerge});
+    EXPECT_EQ(collect_now().value().count(Count::kChunksUnknown), 0U);
+  }
+  serve();
+  expect_whole();
+  EXPECT_THAT(collect_now().value().problems, Contains(HasSubstr("repair --discard")));
+  repair_now({.unknown_changes = kDiscard});
+  EXPECT_EQ(collect_now().value().count(Count::kChunksUnknown), 6U);
 }
 
 TEST_F(Identities, ACloneThatHasUsedOneBackendIsNamedAndCostsOnlyThatOne) {

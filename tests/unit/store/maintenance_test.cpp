@@ -45,6 +45,23 @@ TEST_F(Jobs, ScrubNamesALostObjectAndNotAnUnreachableOne) {
   EXPECT_EQ(repair_now().count(Count::kStripesLost), 1U);
 }
 
+TEST_F(Jobs, AStripeThatOnlyWaitsForBackendsIsNeitherLostNorReadAgainAndAgain) {
+  world.options.maintenance.repair_interval = 5s;
+  world.options.maintenance.rebuild_after = 10s;
+  serve();
+  write("key", kStripe);
+  for (int index = 0; index < 3; ++index) disk_of("key", index).state = DiskState::kFailing;
+  EXPECT_EQ(repair_now().count(Count::kStripesLeft), 1U);
+  take_count(&Disk::chunk_reads);
+  world.pass(2min);
+  EXPECT_EQ(take_count(&Disk::chunk_reads), 0U);
+  EXPECT_EQ(world.run(store().degraded()).value().unreadable_stripes, 0U);
+
+  for (Disk& disk : world.disks) disk.state = DiskState::kUp;
+  world.pass(15s);
+  EXPECT_EQ(world.run(store().degraded()).value().stripes, 0U);
+}
+
 TEST_F(Jobs, ScrubKeepsItsRateAndResumes) {
   serve();
   for (int i = 0; i < 20; ++i) write(std::to_string(i), kStripe);

@@ -78,26 +78,59 @@ TEST_F(Catalogs, ABackupRevivesNoKeyWhoseDeletionWasForgotten) {
   bring_up_to_date();
 }
 
-TEST_F(Catalogs, AKeyThatABackupLostForWantOfARecordReturnsWithIt) {
+TEST_F(Catalogs, ABackupLosesTheKeysThatWereSweptAndNotThoseThatOnlyLackARecord) {
   serve();
   write("swept", 10);
+  write("moved", 10);
+  catalog::Object copy = *read("moved").object;
+  copy.key = "copy";
+  ASSERT_TRUE(world.run(store().put_object(copy, {}, {})));
   fill(30);
   const std::string backup = world.back_up_catalog();
-  ASSERT_TRUE(world.run(store().delete_object(kBucket, "swept", {})));
+  for (const char* key : {"swept", "moved"})
+    ASSERT_TRUE(world.run(store().delete_object(kBucket, key, {})));
   forget_deletions();
   world.stop_all();
   world.restore_catalog(backup);
-  for (const int disk : {2, 3, 4}) {
-    for (const std::string& name : world.disks[disk].names("/records/"))
-      world.disks[disk].files.erase(name);
+  for (Disk& disk : world.disks) {
+    for (const auto& [key, contents] : written) {
+      for (const std::string& name : disk.names(catalog::subject_of(kBucket, key).hex()))
+        disk.files.erase(name);
+    }
   }
   world.set_zone("z0", DiskState::kFailing);
-  ASSERT_LT(recover_in_place().value().count(Count::kObjects), 30U);
-  repair_now();
-  world.set_zone("z0", DiskState::kUp);
-  repair_now();
+  const Report report = recover_in_place().value();
+  EXPECT_EQ(report.count(Count::kKeysDropped), 2U);
+  EXPECT_EQ(report.count(Count::kObjects), 31U);
   serve();
   expect_whole();
+}
+
+TEST_F(Catalogs, ChangesAfterRecoveringDayOldSnapshotsOutrankWhatThoseMissed) {
+  serve();
+  write("key", 10);
+  world.stop_all();
+  std::deque<Disk> others = world.disks;
+  const std::string backup = world.back_up_catalog();
+  const auto swap_disks = [&] {
+    world.stop_all();
+    for (std::size_t disk = 0; disk < 8; ++disk) world.disks[disk].files.swap(others[disk].files);
+  };
+  serve();
+  world.skip(24h);
+  write("key", 10);
+  swap_disks();
+  world.restore_catalog(backup);
+  ASSERT_TRUE(recover_in_place());
+  serve();
+  const std::string newest = write("key", 10);
+
+  world.stop_all();
+  for (const int disk : {0, 1}) world.disks[disk].files = others[disk].files;
+  repair_now({.unknown_changes = JobOptions::UnknownChanges::kMerge});
+  EXPECT_GT(world.open().cluster().timeline.now(), world.wall_time() - 1min);
+  serve();
+  EXPECT_TRUE(holds("key", newest));
 }
 
 TEST_F(Catalogs, OneInDoubtCopiesNoStaleVersionAndDeletesNoBucket) {
