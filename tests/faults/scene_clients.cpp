@@ -45,6 +45,7 @@ Task<bool> Clients::write_once(Actor actor, std::string key, std::uint64_t kind)
   Write write{.key = key, .contents = random_contents(), .pause = random_pause()};
   const Instant began = world_.now();
   const bool is_deletion = kind >= 8;
+  const bool unseen = actor->cluster().roster.ledger()->any_unseen();
   Result<OpenObject> source = fail(Code::kNoSuchKey, "it is no copy");
   if (kind == 3 || kind == 4) {
     const std::string from = key_numbered(world_.below(kStormKeys));
@@ -88,10 +89,11 @@ Task<bool> Clients::write_once(Actor actor, std::string key, std::uint64_t kind)
   scene_.deleted_while_full |= is_deletion && scene_.last_full >= began;
   if (result && !unknown) scene_.note_acknowledged(actor, key);
   if (result) co_return true;
-  const bool bucket_unseen =
-      result.is(Code::kNoSuchBucket) && actor->cluster().roster.ledger()->any_unseen();
+  // The bucket, or the chunks of what is copied, may be known only to the unseen backends.
+  const bool needs_unseen = (unseen || actor->cluster().roster.ledger()->any_unseen()) &&
+                            (source || result.is(Code::kNoSuchBucket));
   if (result.is(Code::kInternal) ||
-      !(bucket_unseen || scene_.excuses_change(actor, began, is_deletion))) {
+      !(needs_unseen || scene_.excuses_change(actor, began, is_deletion))) {
     scene_.note("changing " + key + ": " + result.error().message);
   }
   co_return false;

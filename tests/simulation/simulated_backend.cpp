@@ -67,6 +67,7 @@ class SimulatedBackend final : public backend::Backend {
     const auto anchor = anchor_;
     FC_CO_TRY(co_await arrive(prefix));
     FC_CO_TRY(check_anchor(anchor.get(), prefix));
+    disk_.chunk_listings += prefix.ends_with("/chunks/") ? 1 : 0;
     std::vector<backend::Entry> entries;
     auto file = after < prefix ? disk_.files.lower_bound(prefix) : disk_.files.upper_bound(after);
     for (; file != disk_.files.end() && file->first.starts_with(prefix) && entries.size() < limit;

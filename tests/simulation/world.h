@@ -42,6 +42,7 @@ struct Disk {
   Files hidden;  // Its own files while it is not mounted, and else those of the mount point.
   std::uint64_t chunk_reads = 0;
   std::uint64_t bytes_read = 0;  // By those.
+  std::uint64_t chunk_listings = 0;
   Instant last_fault;
 
   void set_mounted(bool wanted) {

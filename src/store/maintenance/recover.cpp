@@ -31,7 +31,6 @@ class Recovery {
     if (job_.options.dry_run) co_return ok();
 
     if (stale_ || restoration_.changed_anything()) FC_CO_TRY(co_await abort_uploads());
-    FC_CO_TRY(co_await reopen_lost_stripes());
     MergedListing chunks(cluster_, Folder::kChunks);
     FC_CO_TRY(co_await restoration_.locate_chunks(chunks, false));
     FC_CO_TRY(check_in_sight(chunks.listed(), cause_in(chunks)));
@@ -251,21 +250,6 @@ class Recovery {
                 uploads.idle_since(WallTime::max(), std::numeric_limits<int>::max()));
       for (const std::string& id : ids) FC_TRY(uploads.abort(id, cluster_.timeline.now()));
       return ok();
-    });
-  }
-
-  // An earlier run may have given them up with backends away.
-  Task<Result<>> reopen_lost_stripes() {
-    co_return co_await cluster_.ask([&]() -> Result<> {
-      catalog::Repairs& repairs = cluster_.catalog->repairs();
-      while (true) {
-        FC_ASSIGN(const auto most_urgent, repairs.list(std::nullopt, 1));
-        if (most_urgent.empty() || most_urgent.front().spare_chunks >= 0) return ok();
-        catalog::Repair entry = most_urgent.front();
-        entry.spare_chunks = 0;
-        FC_TRY(repairs.remove(entry.stripe));
-        FC_TRY(repairs.add({entry}));
-      }
     });
   }
 

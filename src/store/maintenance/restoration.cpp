@@ -168,7 +168,23 @@ Task<Result<>> Restoration::locate_blob(BlobView view, bool gaps_only) {
   });
 }
 
+// They may have been given up with backends away.
+Task<Result<>> Restoration::reopen_lost_stripes() {
+  co_return co_await cluster_.ask([&]() -> Result<> {
+    catalog::Repairs& repairs = cluster_.catalog->repairs();
+    while (true) {
+      FC_ASSIGN(const auto most_urgent, repairs.list(std::nullopt, 1));
+      if (most_urgent.empty() || most_urgent.front().spare_chunks >= 0) return ok();
+      catalog::Repair entry = most_urgent.front();
+      entry.spare_chunks = 0;
+      FC_TRY(repairs.remove(entry.stripe));
+      FC_TRY(repairs.add({entry}));
+    }
+  });
+}
+
 Task<Result<>> Restoration::locate_chunks(MergedListing& listing, bool gaps_only) {
+  FC_CO_TRY(co_await reopen_lost_stripes());
   Batch batch(job_, gaps_only ? Batch::Work::kMoves : Batch::Work::kIndependent);
   const BlobVisitor visit = [&](const BlobView& view) -> Task<Result<>> {
     if (!view.blob) job_.add(Count::kChunksUnknown, view.chunks.size());

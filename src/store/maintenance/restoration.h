@@ -32,6 +32,7 @@ class Restoration {
   Task<Result<>> store_records();
   Task<Result<bool>> expunge(catalog::Record record, bool surely);
   Task<Result<>> create_missing_buckets();
+  Task<Result<>> reopen_lost_stripes();
   Task<BackendId> choose_copy(const Stripe& stripe, int index, std::vector<ListedFile> files);
   Task<Result<>> locate_blob(BlobView view, bool gaps_only);
 

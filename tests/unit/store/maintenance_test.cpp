@@ -1,3 +1,4 @@
+#include "store/maintenance/spot_check.h"
 #include "unit/store/fixture.h"
 
 namespace farcache::store::sim {
@@ -219,6 +220,20 @@ TEST_F(Jobs, RecoveryRefusesToGuess) {
   EXPECT_EQ(recover_in_place().value().count(Count::kObjects), 1U);
   serve();
   EXPECT_TRUE(holds("key", contents));
+}
+
+TEST_F(Jobs, ASpotCheckOfALargeStoreIsBoundedAndLooksInEachQuarter) {
+  serve();
+  fill(1300);
+  Disk& disk = world.disks[0];
+  for (const std::string& name : disk.names("/chunks/c")) disk.files.erase(name);
+  int sought = 0;
+  const SpotCheck checked = world.run(spot_check(world.open().maintenance())).value();
+  for (const auto& [name, chunks] : checked.chunks) {
+    EXPECT_EQ(chunks.lacking > 0, name == disk.name) << name;
+    sought += chunks.sought;
+  }
+  EXPECT_EQ(sought, 1000 * 6);
 }
 
 TEST_F(Jobs, ListingsCrossPages) {

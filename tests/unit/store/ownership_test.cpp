@@ -162,6 +162,29 @@ TEST_F(Catalogs, ACopyBesideTheOriginalStaysReadOnly) {
   fill(1);
 }
 
+TEST_F(Catalogs, OfTwoThatStartInTheSameMomentOneSoonStopsAndRecoveryMergesThem) {
+  serve();
+  world.stop_all();
+  const std::string copy = world.back_up_catalog();
+  Process& first = world.open();
+  world.catalog_url = copy;
+  const std::array twins{&first, &world.open()};
+  std::vector<Task<Result<>>> starts;
+  starts.reserve(twins.size());
+  for (Process* twin : twins) starts.push_back(twin->store().start());
+  world.run(all_of(std::move(starts)));
+  const auto accepted = [&](const std::string& prefix) {
+    return std::ranges::count_if(twins, [&](Process* twin) {
+      const Write write{prefix + (twin == &first ? "-first" : "-second"), "contents"};
+      return world.run(put(*twin, write)) && written.emplace(write.key, write.contents).second;
+    });
+  };
+  ASSERT_EQ(accepted("early"), 2);
+  world.pass(30s);
+  EXPECT_LT(accepted("late"), 2);
+  bring_up_to_date();
+}
+
 TEST_F(Catalogs, OneThatWasMovedAfterACrashTakesChangesOnceNobodyObjects) {
   serve();
   fill(5);

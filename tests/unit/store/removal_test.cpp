@@ -1,5 +1,6 @@
 // What gc and drain may remove, and what they must keep.
 #include "store/cluster/troubles.h"
+#include "store/maintenance/unknown_blobs.h"
 #include "unit/store/fixture.h"
 
 namespace farcache::store::sim {
@@ -147,6 +148,30 @@ TEST_F(Removals, BackgroundGcTakesAFewUnknownBlobsAndAsksAboutMany) {
   EXPECT_EQ(collect_now().value().count(Count::kChunksRemoved), 33U * 6);
   world.pass(5s);
   EXPECT_THAT(find_troubles(frontend->cluster()), IsEmpty());
+}
+
+TEST(UnknownBlobs, AreUnusualBeyondEachStatedLimit) {
+  struct Amount {
+    int blobs = 1;
+    int files_each = 1;
+    std::uint64_t file_size = 1;
+  };
+  const auto unusual = [](Amount known, Amount unknown) {
+    UnknownBlobs tally;
+    for (int i = 0; i < known.blobs; ++i)
+      tally.count_known({.size = known.file_size, .data_chunks = 1, .parity_chunks = 0});
+    BlobView view;
+    view.chunks[{0, 0}].resize(unknown.files_each, {"name", unknown.file_size});
+    for (int i = 0; i < unknown.blobs; ++i) tally.add(view);
+    return tally.unusual();
+  };
+  for (const int more : {0, 1}) {
+    EXPECT_EQ(unusual({}, {.blobs = 32 + more}), more == 1);
+    EXPECT_EQ(unusual({.blobs = 5000}, {.blobs = 100 + more}), more == 1);
+    EXPECT_EQ(unusual({}, {.file_size = 8 * kGiB + more}), more == 1);
+    EXPECT_EQ(unusual({.file_size = 1000 * kGiB}, {.file_size = 20 * kGiB + more}), more == 1);
+    EXPECT_EQ(unusual({}, {.files_each = 100'000 + more}), more == 1);
+  }
 }
 
 TEST_F(Removals, UnknownChunksStayWhileAnObjectCannotBeRead) {

@@ -92,6 +92,19 @@ TEST_F(DueWork, ItStaysDueThroughAnOutageAndARestart) {
   EXPECT_EQ(away.chunk_reads, away.names("/chunks/").size());
 }
 
+TEST_F(DueWork, DamageHasTheBackendsListedAtMostHourly) {
+  world.options.maintenance = {.repair_interval = 1min, .gc_interval = 0s, .scrub_interval = 0s};
+  serve();
+  write("key", kStripe);
+  for (int round = 0; round < 9; ++round) {
+    chunk_of("key", 0).clear();
+    scrub_now();
+    world.pass(10min);
+    EXPECT_FALSE(chunk_of("key", 0).empty());
+  }
+  EXPECT_EQ(world.disks[0].chunk_listings, 2U);
+}
+
 TEST_F(DueWork, AJobThatFellDueWhileNothingRanIsDoneAtTheStart) {
   world.options.maintenance.scrub_interval = 30 * 24h;
   serve();
