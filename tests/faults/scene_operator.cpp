@@ -121,17 +121,16 @@ Task<> Operator::misconfigure() {
   const std::uint64_t kind = world_.below(4);
   const std::size_t one = world_.below(world_.disks.size());
   const std::size_t other = (one + 1 + world_.below(world_.disks.size() - 1)) % world_.disks.size();
-  // A drained disk is empty, and any name may take it.
+  // Any name may take a disk that is or becomes empty, so the slip must show on a label.
   const auto ledger = scene_.open(scene_.production)->cluster().roster.ledger();
-  if (std::ranges::any_of(ledger->backends,
-                          [](const auto& named) {
-                            return named.second.draining ||
-                                   named.second.stage == BackendEntry::Stage::kNew;
-                          }) ||
-      scene_.victim != nullptr || drains_running_ > 0 ||
-      std::ranges::any_of(world_.disks, [&](const Disk& disk) { return disk.files.empty(); })) {
-    if (kind != 2) co_return;
-  }
+  const auto keeps_its_label = [&](const Disk& disk) {
+    const auto entry = ledger->backends.find(disk.name);
+    return entry != ledger->backends.end() && entry->second.counts() && !entry->second.draining &&
+           &disk != scene_.victim && !disk.files.empty();
+  };
+  const bool shows = kind == 0 ? std::ranges::all_of(world_.disks, keeps_its_label)
+                               : keeps_its_label(world_.disks[one]);
+  if (!shows || drains_running_ > 0) co_return;
   world_.misconfigure = [=](std::vector<Place>& places) {
     if (kind == 2) std::swap(places[one].disk, places[other].disk);
     if (kind == 3) places[one].info.name += "-renamed";
