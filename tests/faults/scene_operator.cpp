@@ -55,6 +55,7 @@ Task<> Operator::run_job(std::size_t catalog) {
   drains_running_ += name.starts_with("drain") ? 1 : 0;
   const Result<Report> report = co_await std::move(job);
   repairs_running_ -= name == "repair" ? 1 : 0;
+  if (name == "repair") last_repair_ended_ = world_.now();
   drains_running_ -= name.starts_with("drain") ? 1 : 0;
   scene_.tell(fmt::format("{} on catalog {}: {}", name, catalog,
                           actor->crashed() ? "killed" : outcome_of(report)));
@@ -90,7 +91,11 @@ Task<bool> Operator::keep_damaging() {
     const auto file = pick();
     const std::uint64_t kind = world_.below(12);
     if (kind >= 8) snapshots_.push_back(files);
-    if (kind >= 6) continue;
+    // A rollback under the very label that `repair` is giving it cannot be told.
+    const bool may_be_relabelled =
+        scene_.victim_is_damaged &&
+        (repairs_running_ > 0 || world_.now() - last_repair_ended_ < 15s);
+    if (kind >= 6 || (kind >= 4 && may_be_relabelled)) continue;
     scene_.victim_is_damaged = true;
     scene_.tell(fmt::format("damage of kind {} to {}", kind, scene_.victim->name));
     if (kind == 0 && !file->second.empty()) file->second[world_.below(file->second.size())] ^= 0x10;
