@@ -231,7 +231,7 @@ bool MonitoredBackend::probe_is_due(bool watchful) {
     gap = Duration::zero();
   } else if (urgent) {
     gap = unanswered_since_ ? std::max(kUrgentProbeGap, usual) : kUrgentProbeGap;
-  } else if (now - latency_.last_small_sample() < gap) {
+  } else if (trust_ != Trust::kNone && now - latency_.last_small_sample() < gap) {
     // Reads have measured it, but only a probe shows who it is.
     gap = kIdleProbeGap;
   }

@@ -104,7 +104,6 @@ struct StoredBlob {
   Blob blob;
   std::optional<WallTime> released;  // Nothing while it has references.
   bool condemned = false;
-  std::uint64_t references = 0;
 };
 
 class Blobs {

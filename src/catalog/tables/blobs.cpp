@@ -13,7 +13,6 @@ Result<StoredBlob> stored_blob_in(const sql::Row& row) {
   FC_ASSIGN(stored.blob, decode<Blob>(row.bytes(0)));
   if (!row.is_null(1)) stored.released = from_unix_us(row.integer(1));
   stored.condemned = row.integer(2) < 0;
-  stored.references = std::max<std::int64_t>(row.integer(2), 0);
   return stored;
 }
 

@@ -1,6 +1,7 @@
 #include "store/maintenance/restoration.h"
 
 #include "store/cluster/chunk_files.h"
+#include "store/cluster/stored_ledger.h"
 #include "store/maintenance/inspection.h"
 #include "store/maintenance/mend.h"
 
@@ -80,7 +81,8 @@ Task<Result<>> Restoration::finish_records() {
   co_return co_await create_missing_buckets();
 }
 
-// gc takes a deleted object's chunks before it forgets the deletion, unless a copy shares them.
+// Chunks that are still there may be garbage, or those of a record that was lost. So they become
+// unknown ones, which gc is told to keep.
 Task<Result<bool>> Restoration::expunge(catalog::Record record, bool surely) {
   FC_CO_ASSIGN(const auto decoded, catalog::decode_record(record));
   const auto* object = std::get_if<catalog::Object>(&decoded);
@@ -95,12 +97,20 @@ Task<Result<bool>> Restoration::expunge(catalog::Record record, bool surely) {
     const BlobView view = co_await list_chunks(cluster_, listing);
     has_chunks = !view.chunks.empty();
   }
+  if (has_chunks && !surely) co_return false;
+  if (has_chunks && !cluster_.roster.ledger()->keeps_unknown_chunks) {
+    FC_CO_ASSIGN(Amendment amendment, co_await Amendment::begin(cluster_));
+    amendment.ledger.keeps_unknown_chunks = true;
+    FC_CO_TRY(co_await amendment.save());
+  }
   co_return co_await cluster_.ask([&]() -> Result<bool> {
-    if (has_chunks) {
-      FC_ASSIGN(const catalog::StoredBlob stored, cluster_.catalog->blobs().find(*blob));
-      if (stored.references == 1) return false;
-    }
     FC_TRY(cluster_.catalog->records().expunge(record, cluster_.timeline.now()));
+    if (!has_chunks) return true;
+    std::vector<Id> blobs;
+    blobs.reserve(object->parts.size());
+    for (const catalog::Part& part : object->parts) blobs.push_back(part.blob.id);
+    FC_TRY(cluster_.catalog->blobs().condemn_released(WallTime::max()));
+    FC_TRY(cluster_.catalog->blobs().forget(blobs));
     return true;
   });
 }

@@ -11,8 +11,8 @@ class Restoration {
 
   // Takes the subject's newest good record, and counts what it holds then.
   Task<Result<>> take(SubjectView view);
-  // Takes out an object or bucket that has no record, unless its chunks are still there. It returns
-  // if a record turns up. Unless the record is `surely` gone, one that has no chunks stays too.
+  // Takes out an object or bucket that has no record. It returns if one turns up. Unless the record
+  // is `surely` gone, only an object whose chunks are gone too is taken out.
   void drop(const catalog::Record& record, bool surely) {
     recordless_.emplace_back(record, surely);
   }

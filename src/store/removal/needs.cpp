@@ -48,8 +48,8 @@ Task<Result<Needs>> Needs::begin(Cluster& cluster, WallTime horizon, bool dry_ru
         "objects";
   } else if (ledger->keeps_unknown_chunks) {
     needs.unknown_blobs_stay_ =
-        "a backend has come back that this catalog did not write to, and others may have their "
-        "records; once all are back and no object is missing, run `farcache repair --discard`";
+        "their records may be on backends that a recovery did not see; once all have been taken "
+        "back and no object is missing, run `farcache repair --discard`";
   }
   // A real run would have emptied the outbox first.
   if (dry_run) co_return needs;

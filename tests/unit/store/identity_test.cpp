@@ -57,6 +57,21 @@ TEST_F(Identities, AMountPointStaysEmptyAndItsDiskIsTakenBackAtOnce) {
   EXPECT_EQ(identity_of(0), Identity::kProven);
 }
 
+TEST_F(Identities, ReadsDoNotPutOffTakingADiskBack) {
+  serve();
+  fill(1);
+  Member& member = *frontend->cluster().fleet.members()[0];
+  const std::string label = world.disks[0].names("/label").front();
+  world.disks[0].set_mounted(false);
+  world.pass(35s);
+  world.disks[0].set_mounted(true);
+  for (int reads = 0; reads < 15; ++reads) {
+    EXPECT_TRUE(world.run(member.backend.get(label)));
+    world.pass(200ms);
+  }
+  EXPECT_EQ(identity_of(0), Identity::kProven);
+}
+
 TEST_F(Identities, AnUnmountBetweenTwoReadsIsNoRollback) {
   serve();
   for (Disk& disk : world.disks) disk.is_directory = false;

@@ -78,7 +78,7 @@ TEST_F(Catalogs, ABackupRevivesNoKeyWhoseDeletionWasForgotten) {
   bring_up_to_date();
 }
 
-TEST_F(Catalogs, ABackupLosesTheKeysThatWereSweptAndNotThoseThatOnlyLackARecord) {
+TEST_F(Catalogs, ABackupLosesTheKeysWithoutARecordButKeepsTheirChunksForOne) {
   serve();
   write("swept", 10);
   write("moved", 10);
@@ -92,16 +92,26 @@ TEST_F(Catalogs, ABackupLosesTheKeysThatWereSweptAndNotThoseThatOnlyLackARecord)
   forget_deletions();
   world.stop_all();
   world.restore_catalog(backup);
+  // One disk has the only records of these, and its mount point gets refilled.
+  Files records;
   for (Disk& disk : world.disks) {
     for (const auto& [key, contents] : written) {
       for (const std::string& name : disk.names(catalog::subject_of(kBucket, key).hex()))
-        disk.files.erase(name);
+        records.insert(disk.files.extract(name));
     }
   }
-  world.set_zone("z0", DiskState::kFailing);
+  world.disks[0].files.merge(records);
+  world.disks[0].set_mounted(false);
   const Report report = recover_in_place().value();
-  EXPECT_EQ(report.count(Count::kKeysDropped), 2U);
-  EXPECT_EQ(report.count(Count::kObjects), 31U);
+  EXPECT_EQ(report.count(Count::kKeysDropped), 32U);
+  EXPECT_EQ(report.count(Count::kObjects), 1U);
+  repair_now();
+  EXPECT_THAT(collect_now().value().problems, Contains(HasSubstr("were kept")));
+
+  world.disks[0].set_mounted(true);
+  EXPECT_EQ(repair_now({.unknown_changes = JobOptions::UnknownChanges::kMerge})
+                .count(Count::kRecordsMerged),
+            30U);
   serve();
   expect_whole();
 }
