@@ -32,6 +32,7 @@ Task<Result<>> change_catalog(Cluster& cluster, Change kind, Call call) {
 // A copy of a version that the catalog wrongly takes for the newest would outlast a recovery.
 Task<Result<OpenObject>> open_for_a_change(Rooms& rooms, std::string bucket, std::string key,
                                            RangeChooser choose) {
+  FC_CO_TRY(co_await admit(rooms.cluster, Change::kRemoval));
   FC_CO_TRY(co_await vouch_for(rooms.cluster, catalog::subject_of(bucket, key)));
   co_return co_await look_up(rooms.reading, std::move(bucket), std::move(key), std::move(choose),
                              Freshness::kLatest);

@@ -94,8 +94,8 @@ class Draining {
     if (entry_in(ledger).unseen && ledger.partial && !job_.options.accept_loss) {
       return fail(Code::kConflict,
                   fmt::format("the catalog was recovered without backend {} or gave it up, and it "
-                              "may hold the only record of "
-                              "some objects; bring it back, or use --accept-loss to give those up",
+                              "may hold the only record of some objects; bring it back, or use "
+                              "--accept-loss to give those up",
                               name_));
     }
     return ok();

@@ -49,8 +49,6 @@ Task<Result<>> admit(Cluster& cluster, Ownership::Change change) {
 }
 
 Task<Result<>> vouch_for(Cluster& cluster, Id subject) {
-  // Only a process that has been admitted knows of any doubt.
-  FC_CO_TRY(co_await admit(cluster, Ownership::Change::kRemoval));
   if (cluster.roster.ledger()->doubt == 0) co_return ok();
   co_return as_unavailable(co_await check_subject(cluster, subject));
 }

@@ -17,6 +17,7 @@ Task<Result<>> make_change(Writing& writing, Ownership::Change change, Id subjec
 
 // Fails unless the catalog has the subject's newest record, which is checked while that is in
 // doubt.
+// Call it after admit(), before which a process knows of no doubt.
 Task<Result<>> vouch_for(Cluster& cluster, Id subject);
 
 }  // namespace farcache::store
