@@ -26,6 +26,28 @@ Task<Result<>> declare_behind(Cluster& cluster, catalog::Record record) {
   co_return co_await amendment.save();
 }
 
+// The catalog knew every key when it last forgot deletions. An older record that it lacks, on so
+// few backends that the others must have had it too, came back with old files which no mark gave
+// away.
+bool is_revived(const Cluster& cluster, const SubjectView::Version& version, Names witnesses) {
+  const auto ledger = cluster.roster.own_ledger();
+  for (const BackendId id : version.copies) witnesses.erase(cluster.fleet.name_of(id));
+  return from_unix_us(version.named.sequence) < ledger->swept_until &&
+         sees_every_record(*ledger, witnesses);
+}
+
+// Their labels then fit no longer, and `repair` asks what is to become of their records.
+Task<Result<>> declare_outdated(Cluster& cluster, Locations backends) {
+  FC_CO_ASSIGN(Amendment amendment, co_await Amendment::begin(cluster));
+  for (const BackendId id : backends) {
+    amendment.ledger.backends[cluster.fleet.name_of(id)].instance = cluster.random_id();
+  }
+  FC_CO_TRY(co_await amendment.save());
+  cluster.ownership.note_change();
+  for (const BackendId id : backends) judge(cluster, *cluster.fleet.find(id));
+  co_return ok();
+}
+
 }  // namespace
 
 Error behind_error() {
@@ -67,6 +89,10 @@ Task<Result<Agreement>> compare_subject(Cluster& cluster, SubjectView view,
     return !examination.witnesses.contains(cluster.fleet.name_of(id));
   });
   if (witnessed.copies.empty()) co_return Agreement::kUnclear;
+  if (!view.current && is_revived(cluster, witnessed, examination.witnesses)) {
+    FC_CO_TRY(co_await declare_outdated(cluster, witnessed.copies));
+    co_return Agreement::kUnclear;
+  }
   FC_CO_TRY(co_await declare_behind(cluster, newest.named));
   co_return Agreement::kBehind;
 }

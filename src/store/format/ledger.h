@@ -77,7 +77,8 @@ struct Ledger {
 
   std::optional<int> least_parity;  // With which anything was ever stored.
   bool records_span_zones = false;
-  std::uint64_t sweeps = 0;  // How often the records of deletions have been removed.
+  std::uint64_t sweeps = 0;  // How often the records of deletions have been removed,
+  WallTime swept_until;      // and when the last of those deletions was made.
 
   std::uint64_t held_chunks = 0;  // Unknown ones, which background gc waits to be told about.
   // Unknown chunks may be those of records on backends that have yet to come back.

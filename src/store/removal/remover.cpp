@@ -155,8 +155,12 @@ Task<Result<>> Remover::forget_deletions(std::vector<SubjectView::Version> delet
   if (deletions.empty() || only_ || !listing.complete()) co_return ok();
   if (!dry_run_) {
     // Tells an older catalog that a key without a record may have been deleted.
-    const Ownership::Amend count_sweep = [](Amendment& amendment) -> Task<Result<>> {
-      ++amendment.ledger.sweeps;
+    const Ownership::Amend count_sweep = [&](Amendment& amendment) -> Task<Result<>> {
+      Ledger& ledger = amendment.ledger;
+      ++ledger.sweeps;
+      for (const SubjectView::Version& deletion : deletions) {
+        ledger.swept_until = std::max(ledger.swept_until, from_unix_us(deletion.named.sequence));
+      }
       co_return ok();
     };
     FC_CO_ASSIGN(const Announcement announcement, co_await cluster_.ownership.advance(count_sweep));
@@ -183,6 +187,8 @@ Task<Result<>> Remover::forget_deletions(std::vector<SubjectView::Version> delet
 }
 
 Task<Result<>> Remover::discard_changes(Member& member, std::vector<catalog::Record> changes) {
+  // The operator gave up what this place held, and another disk may be there by now.
+  if (!dry_run_) FC_CO_TRY(co_await check_unchanged(cluster_, member));
   for (const catalog::Record& change : changes) {
     ++tally_.records;
     if (dry_run_) continue;

@@ -159,6 +159,41 @@ TEST_F(Identities, ARolledBackBackendRevivesNoKey) {
   EXPECT_EQ(recover_now().value().count(Count::kObjects), 0U);
 }
 
+TEST_F(Identities, OldFilesUnderANewMarkMakeTheirBackendOutdatedAndNotTheCatalog) {
+  serve();
+  fill(20);
+  Files snapshot = world.disks[0].files;
+  delete_all();
+  forget_deletions();
+  world.disks[0].files.merge(snapshot);
+
+  EXPECT_THAT(collect_now().value().problems, Contains(HasSubstr("cannot be trusted")));
+  world.pass(5s);
+  EXPECT_EQ(identity_of(0), Identity::kOutdated);
+  fill(3);
+  EXPECT_EQ(recover_now().value().count(Count::kObjects), 3U);
+  EXPECT_THAT(refusal_of(command(repair, {}, true)), HasSubstr("--discard"));
+  EXPECT_EQ(repair_now({.unknown_changes = kDiscard}).count(Count::kBackendsRefilled), 1U);
+  EXPECT_EQ(recover_now().value().count(Count::kObjects), 3U);
+}
+
+TEST_F(Identities, OldFilesOnEveryBackendAreTakenForObjectsThatTheCatalogLacks) {
+  serve();
+  fill(5);
+  const auto objects = written;
+  std::deque<Disk> snapshots = world.disks;
+  delete_all();
+  forget_deletions();
+  for (std::size_t disk = 0; disk < 8; ++disk) world.disks[disk].files.merge(snapshots[disk].files);
+
+  EXPECT_THAT(refusal_of(collect_now()), HasSubstr("recover"));
+  world.stop_all();
+  ASSERT_TRUE(recover_in_place());
+  written = objects;
+  serve();
+  expect_whole();
+}
+
 TEST_F(Identities, ABackendThatWasDrainedWhileAwayComesBackOutdatedAndRevivesNoKey) {
   serve();
   fill(20);
