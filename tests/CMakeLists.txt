@@ -19,7 +19,7 @@ endforeach()
 file(GLOB sources CONFIGURE_DEPENDS simulation/*.cpp)
 add_library(simulation STATIC ${sources})
 target_include_directories(simulation PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
-target_link_libraries(simulation PUBLIC farcache_store)
+target_link_libraries(simulation PUBLIC farcache_store PRIVATE SQLite::SQLite3)
 target_link_libraries(store_test simulation)
 
 # A program of its own, since it must be optimised to get through many seeds.

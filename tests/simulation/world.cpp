@@ -1,5 +1,6 @@
 #include "simulation/world.h"
 
+#include <sqlite3.h>
 #include <unistd.h>
 
 #include "base/log.h"
@@ -124,6 +125,20 @@ void World::restore_catalog(const std::string& backup) const {
   copy_catalog_files(backup, catalog_url);
 }
 
+void World::restore_catalog_in_use(const std::string& backup) const {
+  const auto open_database = [](const std::string& url) {
+    sqlite3* database = nullptr;
+    sqlite3_open(url.substr(url.find(':') + 1).c_str(), &database);
+    return std::unique_ptr<sqlite3, int (*)(sqlite3*)>(database, sqlite3_close);
+  };
+  const auto from = open_database(backup);
+  const auto to = open_database(catalog_url);
+  sqlite3_backup* copying = sqlite3_backup_init(to.get(), "main", from.get(), "main");
+  const int copied = sqlite3_backup_step(copying, -1);
+  sqlite3_backup_finish(copying);
+  if (copied != SQLITE_DONE) throw std::runtime_error(sqlite3_errstr(copied));
+}
+
 void World::add_zone(const std::string& zone, int count) {
   for (int i = 0; i < count; ++i) disks.push_back({zone + "-" + std::to_string(i), zone});
 }
@@ -168,10 +183,11 @@ Runtime::Timer Process::after(Duration delay, std::function<void()> quick) {
 
 void Process::post(Pool pool, std::function<void()> work) {
   const Duration delay(world_.below(world_.chance(world_.faults.stall) ? 2'000'000 : 1000));
-  world_.at(delay, [this, pool, work = std::move(work)] {
-    if (pool == Pool::kCatalog) step();
-    work();
-  });
+  world_.at(delay + (pool == Pool::kCatalog ? world_.catalog_delay : 0s),
+            [this, pool, work = std::move(work)] {
+              if (pool == Pool::kCatalog) step();
+              work();
+            });
 }
 
 void Process::step() {

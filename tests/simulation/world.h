@@ -91,6 +91,8 @@ class World {
   std::string back_up_catalog() { return copy_catalog(catalog_url); }
   // Writes a copy over the catalog, which no process may have open.
   void restore_catalog(const std::string& backup) const;
+  // The same through SQLite, as its `.restore` does.
+  void restore_catalog_in_use(const std::string& backup) const;
   // Running processes do not know them.
   void add_zone(const std::string& zone, int count);
 
@@ -114,6 +116,7 @@ class World {
   std::deque<Disk> disks;
   std::function<void(std::vector<Place>&)> misconfigure;  // For later processes.
   Duration clock_error{};                                 // Of later processes.
+  Duration catalog_delay{};
   Faults faults;
   std::uint64_t history_hash = 0;  // Of every backend request and its time.
 

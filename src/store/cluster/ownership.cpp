@@ -50,8 +50,7 @@ void note_layout(const Cluster& cluster, Ledger& ledger) {
 Task<Result<>> forget_unused_backends(Amendment& amendment) {
   Cluster& cluster = *amendment.cluster;
   if (amendment.ledger.backends.empty()) co_return ok();
-  FC_CO_ASSIGN(const bool used,
-               co_await cluster.ask([&] { return cluster.catalog->cluster().ever_used(); }));
+  FC_CO_ASSIGN(const bool used, co_await ever_used(cluster));
   if (used) co_return ok();
   FC_CO_TRY(co_await examine_all(cluster));
   if (cluster.roster.overtaken()) co_return ok();

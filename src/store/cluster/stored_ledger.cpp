@@ -90,6 +90,10 @@ Result<Founding> found_deployment(Runtime& runtime, catalog::Catalog& catalog,
   return Founding{*deployment, std::move(ledger), time};
 }
 
+Task<Result<bool>> ever_used(Cluster& cluster) {
+  co_return co_await cluster.ask([&] { return cluster.catalog->cluster().ever_used(); });
+}
+
 Task<Result<Ledger>> read_ledger(Cluster& cluster) {
   const std::uint64_t ticket = cluster.roster.ticket();
   FC_CO_ASSIGN(const auto stored, co_await shared_value(cluster, kLedgerKey));

@@ -15,6 +15,9 @@ struct Founding {
 Result<Founding> found_deployment(Runtime& runtime, catalog::Catalog& catalog,
                                   const std::vector<NamedBackend>& backends, int parity);
 
+// Whether the catalog has ever had a bucket.
+Task<Result<bool>> ever_used(Cluster& cluster);
+
 // The catalog's ledger, which the roster then has too.
 Task<Result<Ledger>> read_ledger(Cluster& cluster);
 

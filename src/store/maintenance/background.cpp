@@ -3,6 +3,7 @@
 #include "base/log.h"
 #include "store/cluster/heartbeat.h"
 #include "store/cluster/shared_values.h"
+#include "store/cluster/stored_ledger.h"
 #include "store/cluster/troubles.h"
 #include "store/maintenance/job.h"
 #include "store/maintenance/journal.h"
@@ -75,9 +76,7 @@ Task<Result<Report>> scrub_in_background(Maintenance& maintenance, JobOptions op
 
 Task<Result<Report>> collect_in_background(Maintenance& maintenance, JobOptions options,
                                            bool /*rest*/) {
-  FC_CO_ASSIGN(const bool used, co_await maintenance.cluster.ask([&] {
-    return maintenance.cluster.catalog->cluster().ever_used();
-  }));
+  FC_CO_ASSIGN(const bool used, co_await ever_used(maintenance.cluster));
   if (!used) co_return Report();
   co_return co_await collect_garbage(maintenance, std::move(options), maintenance.options.gc_grace);
 }
@@ -233,8 +232,7 @@ Task<> keep_tidy(Maintenance& maintenance) {
 
 Task<> warn_of_lost_catalog(Maintenance& maintenance) {
   Cluster& cluster = maintenance.cluster;
-  const Result<bool> used =
-      co_await cluster.ask([&] { return cluster.catalog->cluster().ever_used(); });
+  const Result<bool> used = co_await ever_used(cluster);
   if (used.value_or(true)) co_return;
   const Result<OtherDeployments> others = co_await find_other_deployments(maintenance);
   if (!others || others->ids.empty()) co_return;

@@ -1,3 +1,4 @@
+#include "store/cluster/stored_ledger.h"
 #include "store/maintenance/sweep.h"
 
 namespace farcache::store {
@@ -9,8 +10,7 @@ constexpr std::array kCollectCounts{Count::kChunksRemoved,    Count::kChunksUnkn
 constexpr std::size_t kMostUploadsAbandoned = 100'000;
 
 Task<Result<>> check_catalog_used(Cluster& cluster) {
-  FC_CO_ASSIGN(const bool used,
-               co_await cluster.ask([&] { return cluster.catalog->cluster().ever_used(); }));
+  FC_CO_ASSIGN(const bool used, co_await ever_used(cluster));
   if (used) co_return ok();
   co_return fail(
       Code::kConflict,

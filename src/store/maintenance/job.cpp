@@ -34,8 +34,7 @@ Task<Result<>> prepare_for_jobs(Maintenance& maintenance) {
 Task<Result<OtherDeployments>> find_other_deployments(Maintenance& maintenance) {
   Cluster& cluster = maintenance.cluster;
   FC_CO_TRY(co_await check_not_recovering(cluster));
-  FC_CO_ASSIGN(const bool used,
-               co_await cluster.ask([&] { return cluster.catalog->cluster().ever_used(); }));
+  FC_CO_ASSIGN(const bool used, co_await ever_used(cluster));
   OtherDeployments others{.catalog_is_empty = !used};
   others.ids = co_await find_deployments(cluster);
   others.ids.erase(cluster.deployment);

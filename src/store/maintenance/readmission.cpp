@@ -30,10 +30,13 @@ Result<> check_few_enough(const Job& job, const Examination& examination) {
                           fmt::join(absent_from(*ledger, examination.witnesses), ", ")));
 }
 
-// Then it may be newer than the backends that the catalog was recovered from.
-bool predates_recovery(Member& member, const Examination& examination, const Ledger& ledger) {
+// Whether the unknown chunks on other backends may be those of records that are still away. One
+// from before a recovery may be newer than those that were recovered, and an empty one may have a
+// disk.
+bool hints_at_missed_records(Member& member, const Examination& examination, const Ledger& ledger) {
   const std::optional<Papers> papers = member.papers();
-  if (!papers->label && !papers->contents.any) return false;
+  if (!papers->label && !papers->contents.any)
+    return ledger.partial && member.entry_in(ledger).unseen;
   const auto file = examination.owner_files.find(member.id);
   const std::uint64_t mark = file == examination.owner_files.end() ? 0 : file->second.mark.number;
   return mark / kMarksPerRecovery != ledger.mark.number / kMarksPerRecovery;
@@ -69,11 +72,11 @@ Task<Result<>> readmit_backends(Job& job) {
   const bool discards = job.options.unknown_changes == JobOptions::UnknownChanges::kDiscard;
   if (blank_or_outdated(cluster).empty() && !discards) co_return ok();
   FC_CO_ASSIGN(const HeldLock lock, co_await job.wait_for_lock(kSweepLock));
-  if (discards && !job.options.dry_run) FC_CO_TRY(co_await give_up_unknown_chunks(cluster));
   FC_CO_ASSIGN(const Examination examination, co_await examine_all(cluster));
   const std::vector<Member*> members = blank_or_outdated(cluster);
+  if (!members.empty()) FC_CO_TRY(check_few_enough(job, examination));
+  if (discards && !job.options.dry_run) FC_CO_TRY(co_await give_up_unknown_chunks(cluster));
   if (members.empty()) co_return ok();
-  FC_CO_TRY(check_few_enough(job, examination));
   std::map<Member*, std::optional<Label>> shown;
   for (Member* member : members) shown[member] = member->papers()->label;
   FC_CO_ASSIGN(const std::set<const Member*> to_merge,
@@ -89,9 +92,10 @@ Task<Result<>> readmit_backends(Job& job) {
     });
     Ledger& ledger = amendment.ledger;
     for (Member* member : unchanged) {
+      ledger.keeps_unknown_chunks |=
+          to_merge.contains(member) ||
+          (!discards && hints_at_missed_records(*member, examination, ledger));
       ledger.backends[member->info.name].unseen |= to_merge.contains(member);
-      ledger.keeps_unknown_chunks |= to_merge.contains(member) ||
-                                     (!discards && predates_recovery(*member, examination, ledger));
     }
     co_return co_await relabel(amendment, unchanged);
   };

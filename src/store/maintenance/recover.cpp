@@ -59,8 +59,7 @@ class Recovery {
   }
 
   Task<Result<>> check_catalog_is_free() {
-    FC_CO_ASSIGN(used_,
-                 co_await cluster_.ask([&] { return cluster_.catalog->cluster().ever_used(); }));
+    FC_CO_ASSIGN(used_, co_await ever_used(cluster_));
     FC_CO_ASSIGN(resumed_, co_await recovery_under_way(cluster_));
     FC_CO_ASSIGN(const bool serving, co_await any_frontend_alive(cluster_));
     FC_CO_ASSIGN(Amendment amendment, co_await Amendment::begin(cluster_));
@@ -231,9 +230,7 @@ class Recovery {
     FC_CO_TRY(check_in_sight(read_, cause_in(listing)));
     job_.add(Count::kBackendsUnreachable, absent_from(ledger_, read_).size());
     // They were deleted after this catalog was put away, and their deletions forgotten.
-    for (const catalog::Record& record : recordless) {
-      restoration_.drop(record, sees_every_record(ledger_, read_));
-    }
+    FC_CO_TRY(co_await restoration_.drop(std::move(recordless), sees_every_record(ledger_, read_)));
     FC_CO_TRY(co_await restoration_.finish_records());
     if (const auto parity = restoration_.least_parity()) {
       ledger_.least_parity = std::min(ledger_.least_parity.value_or(*parity), *parity);

@@ -72,13 +72,19 @@ Task<Result<>> Restoration::finish_records() {
   FC_CO_TRY(co_await batch_.flush());
   FC_CO_TRY(co_await store_records());
   if (job_.options.dry_run) co_return ok();
-  for (const auto& [record, surely] : recordless_) {
+  co_return co_await create_missing_buckets();
+}
+
+Task<Result<>> Restoration::drop(std::vector<catalog::Record> recordless, bool surely) {
+  FC_CO_TRY(co_await batch_.flush());
+  FC_CO_TRY(co_await store_records());
+  for (const catalog::Record& record : recordless) {
     FC_CO_ASSIGN(const bool gone, co_await expunge(record, surely));
     changed_ |= gone;
     job_.add(Count::kKeysDropped, gone ? 1 : 0);
     if (!gone) FC_CO_TRY(count(record));
   }
-  co_return co_await create_missing_buckets();
+  co_return ok();
 }
 
 // Chunks that are still there may be garbage, or those of a record that was lost. So they become
@@ -98,6 +104,7 @@ Task<Result<bool>> Restoration::expunge(catalog::Record record, bool surely) {
     has_chunks = !view.chunks.empty();
   }
   if (has_chunks && !surely) co_return false;
+  if (job_.options.dry_run) co_return true;
   if (has_chunks && !cluster_.roster.ledger()->keeps_unknown_chunks) {
     FC_CO_ASSIGN(Amendment amendment, co_await Amendment::begin(cluster_));
     amendment.ledger.keeps_unknown_chunks = true;

@@ -11,11 +11,9 @@ class Restoration {
 
   // Takes the subject's newest good record, and counts what it holds then.
   Task<Result<>> take(SubjectView view);
-  // Takes out an object or bucket that has no record. It returns if one turns up. Unless the record
-  // is `surely` gone, only an object whose chunks are gone too is taken out.
-  void drop(const catalog::Record& record, bool surely) {
-    recordless_.emplace_back(record, surely);
-  }
+  // Takes out objects and buckets that have no record. Each returns if one turns up. Unless the
+  // records are `surely` gone, only an object whose chunks are gone too is taken out.
+  Task<Result<>> drop(std::vector<catalog::Record> recordless, bool surely);
   Task<Result<>> finish_records();
 
   // Finds the chunks of every live blob in `listing`, and queues the stripes that lack some. With
@@ -40,7 +38,6 @@ class Restoration {
   Cluster& cluster_;
   Batch batch_;
   std::vector<catalog::Record> records_;
-  std::vector<std::pair<catalog::Record, bool>> recordless_;
   std::set<std::string> buckets_in_use_;
   std::set<Id> lost_blobs_;
   std::optional<int> least_parity_;

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "base/log.h"
 #include "store/writing/records.h"
 
 namespace farcache::store {
@@ -110,6 +111,8 @@ Task<Result<std::set<const Member*>>> settle_unknown_changes(Job& job,
     FC_CO_TRY(co_await changes.find());
     if (changes.count() == 0) continue;
     found.push_back(changes.description());
+    if (job.options.unknown_changes == kAsk) continue;
+    log::info("the catalog lacks some changes", {{"found", found.back()}});
     if (job.options.unknown_changes != kMerge) continue;
     to_merge.insert(member);
     job.add(Count::kRecordsMerged, changes.count());

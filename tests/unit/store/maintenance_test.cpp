@@ -236,6 +236,20 @@ TEST_F(Jobs, ASpotCheckOfALargeStoreIsBoundedAndLooksInEachQuarter) {
   EXPECT_EQ(sought, 1000 * 6);
 }
 
+TEST_F(Jobs, CountingWhatIsStoredRestsAHundredTimesAsLongAsItTook) {
+  serve();
+  fill(1);
+  world.catalog_delay = 500ms;  // A count asks twice.
+  const auto objects = [this] { return world.run(store().census(1min)).value().stored.objects; };
+  EXPECT_EQ(objects(), 1U);
+  world.catalog_delay = 0s;
+  fill(1);
+  world.pass(95s);
+  EXPECT_EQ(objects(), 1U);
+  world.pass(10s);
+  EXPECT_EQ(objects(), 2U);
+}
+
 TEST_F(Jobs, ListingsCrossPages) {
   world.options.coding.chunk_size = kKiB;
   serve();

@@ -55,6 +55,23 @@ TEST_F(Catalogs, ABackupFromBetweenTwoMarksIsToldByItsRecords) {
   bring_up_to_date();
 }
 
+TEST_F(Catalogs, OneThatIsRestoredUnderAFrontendTakesNoChangeUntilItHasBeenCompared) {
+  serve();
+  fill(5);
+  for (const int lost_changes : {0, 1}) {
+    const std::string backup = world.back_up_catalog();
+    fill(lost_changes);
+    world.pass(10s);
+    world.restore_catalog_in_use(backup);
+    EXPECT_THAT(refusal_of(world.run(put(*frontend, {"refused", "x"}))),
+                HasSubstr("lost a commit"));
+    world.pass(10s);
+    if (lost_changes == 0) fill(1);
+  }
+  expect_read_only();
+  bring_up_to_date();
+}
+
 TEST_F(Catalogs, ACrashNeedsNoRecovery) {
   serve();
   fill(5);
@@ -102,9 +119,11 @@ TEST_F(Catalogs, ABackupLosesTheKeysWithoutARecordButKeepsTheirChunksForOne) {
   }
   world.disks[0].files.merge(records);
   world.disks[0].set_mounted(false);
-  const Report report = recover_in_place().value();
-  EXPECT_EQ(report.count(Count::kKeysDropped), 32U);
-  EXPECT_EQ(report.count(Count::kObjects), 1U);
+  for (const bool dry_run : {true, false}) {
+    const Report report = command(recover, {.dry_run = dry_run}, RecoverOptions()).value();
+    EXPECT_EQ(report.count(Count::kKeysDropped), 32U);
+    EXPECT_EQ(report.count(Count::kObjects), 1U);
+  }
   repair_now();
   EXPECT_THAT(collect_now().value().problems, Contains(HasSubstr("were kept")));
 
@@ -291,6 +310,26 @@ TEST_F(Catalogs, WhatOnlyUnseenBackendsKnewIsKeptAndReturnsWithThem) {
   expect_whole();
   EXPECT_THAT(collect_now().value().problems, IsEmpty());
   EXPECT_THAT(scrub_now().problems, IsEmpty());
+}
+
+TEST_F(Catalogs, RefillingTheMountPointsThatARecoveryWentWithoutCostsNoChunk) {
+  for (Disk& disk : world.disks) disk.latency_ms = disk.zone < "z2" ? 5 : 50;
+  serve();
+  fill(10);
+  for (int disk = 0; disk < 4; ++disk) world.disks[disk].set_mounted(false);
+  ASSERT_LT(recover_now({.partial = true}).value().count(Count::kObjects), 10U);
+  repair_now({.accept_loss = true});
+  EXPECT_EQ(collect_now().value().count(Count::kChunksUnknown), 0U);
+
+  using enum JobOptions::UnknownChanges;
+  for (int disk = 0; disk < 3; ++disk) world.disks[disk].set_mounted(true);
+  EXPECT_THAT(refusal_of(command(repair, {.unknown_changes = kDiscard}, true)),
+              HasSubstr("--accept-loss"));
+  EXPECT_TRUE(world.open().cluster().roster.ledger()->keeps_unknown_chunks);
+  world.disks[3].set_mounted(true);
+  repair_now({.accept_loss = true, .unknown_changes = kMerge});
+  serve();
+  expect_whole();
 }
 
 TEST_F(Catalogs, AChangeWhoseOnlyCopyInSightWasDamagedReturnsWithTheOthers) {

@@ -118,6 +118,19 @@ TEST_F(Removals, AFullStoreCanBeEmptiedAndNoKeyComesBack) {
   EXPECT_EQ(recover_now().value().count(Count::kObjects), 1U);
 }
 
+TEST_F(Removals, ADeletionOnAFullStoreOutranksABackupOnceThereIsRoom) {
+  serve();
+  fill(3);
+  const std::string backup = world.back_up_catalog();
+  set_all(DiskState::kFull);
+  delete_all();
+  set_all(DiskState::kUp);
+  repair_now();
+  world.stop_all();
+  world.restore_catalog(backup);
+  EXPECT_EQ(recover_in_place().value().count(Count::kObjects), 0U);
+}
+
 TEST_F(Removals, AFullStoreTakesWritesOnceBackendsForAStripeAreAdded) {
   serve();
   fill(3);
@@ -186,6 +199,17 @@ TEST_F(Removals, UnknownChunksStayWhileAnObjectCannotBeRead) {
   ASSERT_TRUE(world.run(store().delete_object(kBucket, "lost", {})));
   world.pass(15s);
   EXPECT_EQ(collect_now().value().count(Count::kChunksRemoved), 12U);
+}
+
+TEST_F(Removals, AnObjectThatCannotBeReadGetsNoNewTags) {
+  serve();
+  write("lost", kStripe);
+  catalog::Object tagged = *read("lost").object;
+  tagged.attributes.tags["state"] = "checked";
+  for (int index = 0; index < 3; ++index) chunk_of("lost", index).clear();
+  scrub_now();
+  const catalog::Condition unchanged{.sequence = tagged.sequence};
+  EXPECT_TRUE(world.run(store().put_object(tagged, unchanged, {})).is(Code::kUnavailable));
 }
 
 TEST_F(Removals, ADrainThatAcceptsLossNamesTheObjectsInItsWay) {
