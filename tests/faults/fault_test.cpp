@@ -78,6 +78,7 @@ class Storm {
     world_.chance(0.5) ? world_.kill_all() : world_.stop_all();
     world_.faults = {};
     clients_.forget_frontends();
+    operator_.collect_after_a_hidden_rollback();
   }
 
   template <typename Job, typename... Arguments>

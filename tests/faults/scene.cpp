@@ -31,6 +31,7 @@ Task<Actor> Scene::start_frontend(std::size_t catalog, bool mortal) {
 
 void Scene::note_acknowledged(const Actor& actor, const std::string& key) {
   ++counts["acknowledged changes"];
+  least_parity_acknowledged = std::min(least_parity_acknowledged, actor->cluster().coding.parity);
   for (Lineage& lineage : catalogs) lineage.stale_keys.insert(key);
   catalogs[actor.catalog].stale_keys.erase(key);
 }
@@ -64,6 +65,7 @@ bool Scene::excuses_change(const Actor& actor, Instant began, bool is_deletion) 
   if (actor->crashed() || catalogs[actor.catalog].deposed) return true;
   if (last_full >= began - kTimeToNotice && !(is_deletion && all_sound(actor, began))) return true;
   std::set<std::string> zones;
+  std::set<std::string> troubled_zones;
   int takers = 0;
   int counted = 0;
   int witnesses = 0;
@@ -73,12 +75,19 @@ bool Scene::excuses_change(const Actor& actor, Instant began, bool is_deletion) 
     const BackendEntry& entry = ledger->backends.at(disk.name);
     counted += entry.counts() ? 1 : 0;
     // One that is back from a drain may need `repair` first.
-    if (std::ranges::count(sound, &disk) == 0 || !entry.counts()) continue;
+    if (!entry.counts()) continue;
+    if (std::ranges::count(sound, &disk) == 0) {
+      troubled_zones.insert(disk.zone);
+      continue;
+    }
     ++witnesses;
     if (entry.draining) continue;
     ++takers;
     zones.insert(disk.zone);
   }
+  // A catalog in doubt must see the key's records before it changes it.
+  if (ledger->doubt != 0 && troubled_zones.size() > 1 && counted - witnesses > ledger->least_parity)
+    return true;
   const int needed = 1 + (is_deletion ? 1 : actor->cluster().coding.data);
   return takers < needed || zones.size() < 2 || 2 * witnesses <= counted;
 }
@@ -87,8 +96,14 @@ bool Scene::excuses_read(const Actor& actor, Instant began, const catalog::Objec
   if (actor->crashed() || catalogs[actor.catalog].deposed) return true;
   const std::vector<const Disk*> sound = sound_disks(actor, began);
   if (sound.size() == world.disks.size()) return false;
+  // A job may have moved chunks since the frontend learnt where they were.
+  std::vector<catalog::Blob> layouts;
   for (const catalog::Part& part : object.parts) {
-    const catalog::Blob& blob = part.blob;
+    layouts.push_back(part.blob);
+    if (const auto now = actor->cluster().catalog->blobs().find(part.blob.id))
+      layouts.push_back(now->blob);
+  }
+  for (const catalog::Blob& blob : layouts) {
     for (std::size_t first = 0; first < blob.locations.size(); first += blob.width()) {
       const auto is_sound = [&](BackendId id) {
         return std::ranges::count(sound, actor->cluster().fleet.name_of(id), &Disk::name) > 0;

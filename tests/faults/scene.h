@@ -62,6 +62,7 @@ class Scene {
   Disk* victim = nullptr;
   bool victim_is_damaged = false;
   std::vector<Process*> misconfigured;
+  int least_parity_acknowledged = policy::kMaxParityChunks;
   Instant last_full;
   bool deleted_while_full = false;  // Then no backend shows that an older state is out of date.
   int writers_left = 0;
@@ -105,7 +106,8 @@ class Operator {
   void choose_code();
   void add_to(std::vector<Task<bool>>& actors);
   void put_disks_right();
-  // These two need every process stopped.
+  // These three need every process stopped.
+  void collect_after_a_hidden_rollback();
   void act_between_rounds();
   void recover_production(bool into_new_catalog, bool carelessly);
 
@@ -121,6 +123,7 @@ class Operator {
   void unmount(std::size_t count);
   std::size_t copy_of(std::size_t catalog);
   void restore_backup();
+  void collect_once(const std::string& occasion);
   void collect_after_hours();
   void drain_many_at_once();
   void rehearse(const std::function<bool(const Disk&)>& is_away);
@@ -132,8 +135,9 @@ class Operator {
   Clients& clients_;
   int least_parity_ = policy::kMaxParityChunks;
   std::vector<std::size_t> backups_;
-  std::vector<Files> snapshots_;  // Of the victim.
-  std::string lone_zone_;         // It was the only one left for a while, in this round.
+  std::vector<Files> snapshots_;       // Of the victim.
+  std::vector<Files> rolled_back_to_;  // In this round.
+  std::string lone_zone_;              // It was the only one left for a while, in this round.
   int repairs_running_ = 0;
   Instant last_repair_ended_;
   int drains_running_ = 0;

@@ -28,14 +28,31 @@ void Operator::collect_after_hours() {
   }
   world_.stop_all();
   world_.skip(2h);
-  for (int pass = 0; pass < 2; ++pass) {
-    const Actor actor = scene_.open(scene_.production);
-    scene_.tell("gc after hours: " +
-                outcome_of(world_.run(collect_garbage(actor->maintenance(), {}, 0s))));
-    world_.stop_all();
-  }
+  for (int pass = 0; pass < 2; ++pass) collect_once("gc after hours");
   put_disks_right();
   rehearse_loss_of_a_zone();
+}
+
+// A mark that was on its way hides a rollback, until a job compares the records with the catalog.
+void Operator::collect_after_a_hidden_rollback() {
+  const auto has_new_mark_only = [this](const Files& before) {
+    const auto is_same = [&](std::string_view paper) {
+      return std::ranges::all_of(scene_.victim->names(paper), [&](const std::string& name) {
+        return before.contains(name) && before.at(name) == scene_.victim->files.at(name);
+      });
+    };
+    return is_same("/label") && !is_same("/owner");
+  };
+  if (std::ranges::none_of(std::exchange(rolled_back_to_, {}), has_new_mark_only)) return;
+  ++scene_.counts["rollbacks that a mark covered"];
+  collect_once("gc after a hidden rollback");
+}
+
+void Operator::collect_once(const std::string& occasion) {
+  const Actor actor = scene_.open(scene_.production);
+  scene_.tell(occasion + ": " +
+              outcome_of(world_.run(collect_garbage(actor->maintenance(), {}, 0s))));
+  world_.stop_all();
 }
 
 void Operator::drain_many_at_once() {
@@ -83,7 +100,8 @@ void Operator::rehearse_loss_of_a_record() {
     if (counted.contains(disk.name) && disk.files.contains(name)) holders.insert(disk.name);
   }
   world_.stop_all();
-  if (std::ssize(holders) <= least_parity_) return;
+  // One with fewer copies was acknowledged during an outage, and waits for repair.
+  if (std::ssize(holders) <= scene_.least_parity_acknowledged) return;
   rehearse([&](const Disk& disk) { return holders.contains(disk.name); });
 }
 
@@ -142,11 +160,7 @@ void Operator::recover_production(bool into_new_catalog, bool carelessly) {
   }
   scene_.catalogs[scene_.production].stale_keys.clear();
   scene_.catalogs[scene_.production].deposed = false;
-  if (!carelessly || world_.chance(0.5)) return;
-  const Actor actor = scene_.open(scene_.production);
-  scene_.tell("gc after recovery: " +
-              outcome_of(world_.run(collect_garbage(actor->maintenance(), {}, 0s))));
-  world_.stop_all();
+  if (carelessly && world_.chance(0.5)) collect_once("gc after recovery");
 }
 
 void Operator::act_between_rounds() {

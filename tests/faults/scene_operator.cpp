@@ -104,6 +104,7 @@ Task<bool> Operator::keep_damaging() {
     if (kind == 3 && world_.chance(0.3)) files.clear();
     if (kind >= 4 && !snapshots_.empty()) {
       files = snapshots_[world_.below(snapshots_.size())];
+      rolled_back_to_.push_back(files);
       ++scene_.counts["rollbacks"];
     }
   }
@@ -154,13 +155,21 @@ Task<> Operator::misconfigure() {
 
 void Operator::unmount(std::size_t count) {
   std::set<std::string> zones;
-  for (std::size_t left = count; left > 0;) {
-    Disk& disk = world_.disks[world_.below(world_.disks.size())];
-    if (!disk.mounted) continue;
+  std::vector<Disk*> mounted;
+  const Names counted = absent_from(*scene_.open(scene_.production)->cluster().roster.ledger(), {});
+  for (Disk& disk : world_.disks) {
+    // A new backend's label goes on its mount point, which would make it a second victim.
+    if (disk.mounted && (scene_.victim == nullptr || counted.contains(disk.name)))
+      mounted.push_back(&disk);
+  }
+  count = std::min(count, mounted.size());
+  for (std::size_t left = count; left > 0; --left) {
+    std::swap(mounted[world_.below(mounted.size())], mounted.back());
+    Disk& disk = *mounted.back();
+    mounted.pop_back();
     disk.set_mounted(false);
     scene_.tell("unmounted " + disk.name);
     zones.insert(disk.zone);
-    --left;
   }
   ++scene_.counts["unmounts"];
   // With so many, `repair` must refuse, unless some are drained and do not count.
