@@ -29,6 +29,8 @@ class Buckets {
   virtual Result<Record> remove(const std::string& name, WallTime now) = 0;
   virtual Result<Bucket> find(const std::string& name) = 0;
   virtual Result<std::vector<Bucket>> list() = 0;  // By name.
+  // The names that objects have and no bucket has, which only Records::restore can bring about.
+  virtual Result<std::vector<std::string>> missing() = 0;
 };
 
 // Blobs are counted: an object's part and an upload's part each hold one reference. A blob that
@@ -225,8 +227,14 @@ class Cluster {
     WallTime latest_stamp;  // The highest sequence or fence.
   };
   virtual Result<Time> time() = 0;
-  // The time never falls. Returns the one that stood before. Need not be durable.
-  virtual Result<WallTime> note_time(WallTime time, WallTime wall) = 0;
+  struct Noted {
+    WallTime before;
+    // The catalog has lost this process's last note or change. Its changes have failed since, and
+    // this is said once.
+    bool went_back = false;
+  };
+  // The time never falls. Need not be durable.
+  virtual Result<Noted> note_time(WallTime time, WallTime wall) = 0;
   // Where this catalog is kept. A copy that is kept elsewhere gives another id.
   virtual Result<Id> place() = 0;
 };

@@ -8,6 +8,11 @@ namespace {
 // Until the next probe or two.
 constexpr Duration kTimeToNotice = 4s;
 
+std::string label_on(const Disk& disk) {
+  const std::vector<std::string> names = disk.names("/label");
+  return names.empty() ? "" : disk.files.at(names.front());
+}
+
 }  // namespace
 
 Actor Scene::open(std::size_t catalog) {
@@ -42,13 +47,16 @@ void Scene::step_clock(Duration& error) {
   ++counts["clock steps"];
 }
 
+void Scene::note_replaced(const Disk& disk) { replaced[&disk] = label_on(disk); }
+
 std::vector<const Disk*> Scene::sound_disks(const Actor& actor, Instant since) const {
   std::vector<const Disk*> sound;
   for (const Place& place : actor->places) {
     const Disk& disk = *place.disk;
     const bool works =
         disk.mounted && (disk.state == DiskState::kUp || disk.state == DiskState::kFull);
-    const bool damaged = &disk == victim && victim_is_damaged;
+    const bool damaged = (&disk == victim && victim_is_damaged) ||
+                         (replaced.contains(&disk) && replaced.at(&disk) == label_on(disk));
     if (works && !damaged && place.info.name == disk.name &&
         disk.last_fault < since - kTimeToNotice) {
       sound.push_back(&disk);

@@ -42,6 +42,9 @@ class Scene {
   // Call it as a disk's trouble ends, since processes take a moment to notice.
   void note_trouble(Disk& disk) const { disk.last_fault = std::max(disk.last_fault, world.now()); }
 
+  // Call it as a disk returns to a mount point that has been given its place.
+  void note_replaced(const Disk& disk);
+
   // The disks that this process has had no fault from, and no reason to doubt, since `since`.
   [[nodiscard]] std::vector<const Disk*> sound_disks(const Actor& actor, Instant since) const;
   [[nodiscard]] bool all_sound(const Actor& actor, Instant since) const;
@@ -61,6 +64,7 @@ class Scene {
   // The one disk whose files may be damaged, as a write with one chunk to spare allows.
   Disk* victim = nullptr;
   bool victim_is_damaged = false;
+  std::map<const Disk*, std::string> replaced;  // Each is outdated while it has this label.
   std::vector<Process*> misconfigured;
   int least_parity_acknowledged = policy::kMaxParityChunks;
   Instant last_full;

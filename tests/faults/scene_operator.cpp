@@ -211,7 +211,9 @@ void Operator::put_disks_right() {
       scene_.note_trouble(disk);
       scene_.tell(disk.name + " is back");
     }
+    const bool refilled = !disk.mounted && !disk.names("/label").empty();
     disk.set_mounted(true);
+    if (refilled) scene_.note_replaced(disk);
     disk.state = DiskState::kUp;
   }
   scene_.last_full = std::min(scene_.last_full, world_.now());

@@ -4,6 +4,7 @@
 #include <functional>
 #include <type_traits>
 
+#include "base/guarded.h"
 #include "catalog/sql/pool.h"
 #include "catalog/sql/session.h"
 
@@ -56,9 +57,14 @@ class Database {
   Result<std::unique_ptr<Lock>> try_lock(const std::string& name);
   void close();
 
-  // What this process last wrote to the timeline and to each clock slot. A catalog that shows less
-  // has gone back.
-  std::atomic<WallTime> time_noted{};
+  // What this process last wrote. A catalog that shows less has gone back.
+  struct Footprint {
+    WallTime time;           // In the timeline.
+    std::int64_t notes = 0;  // Unlike the time, others do not make these up at once.
+    std::int64_t slot = 0;   // Of its last change.
+    Sequence sequence = 0;
+  };
+  Guarded<Footprint> footprint;
   std::atomic<Sequence>& last_sequence(std::int64_t slot) { return last_sequences_.at(slot); }
 
  private:

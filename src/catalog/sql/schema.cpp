@@ -58,8 +58,8 @@ constexpr std::string_view kSecondSchema[] = {
     // refuses a move which is not counted.
     "ALTER TABLE blobs ADD COLUMN moves BIGINT NOT NULL DEFAULT 0",
 
-    "CREATE TABLE timeline (noted BIGINT NOT NULL, wall BIGINT NOT NULL)",
-    "INSERT INTO timeline VALUES (0, 0)",
+    "CREATE TABLE timeline (noted BIGINT NOT NULL, wall BIGINT NOT NULL, notes BIGINT NOT NULL)",
+    "INSERT INTO timeline VALUES (0, 0, 0)",
 };
 // NOLINTEND(bugprone-suspicious-missing-comma)
 

@@ -80,6 +80,22 @@ class SqlBuckets final : public Buckets {
     return convert_rows<Bucket>(rows, bucket_in);
   }
 
+  Result<std::vector<std::string>> missing() override {
+    // It leaps from each bucket's first key to the next's.
+    FC_ASSIGN(const sql::Rows rows,
+              database_.query(
+                  "WITH RECURSIVE used (name) AS ("
+                  " SELECT (SELECT bucket FROM objects ORDER BY bucket LIMIT 1) UNION ALL"
+                  " SELECT (SELECT bucket FROM objects WHERE bucket > name ORDER BY bucket LIMIT 1)"
+                  " FROM used WHERE name IS NOT NULL)"
+                  " SELECT name FROM used WHERE name IS NOT NULL"
+                  " AND NOT EXISTS (SELECT 1 FROM buckets WHERE buckets.name = used.name)"));
+    std::vector<std::string> names;
+    names.reserve(rows.size());
+    for (const sql::Row& row : rows) names.push_back(row.text(0));
+    return names;
+  }
+
  private:
   sql::Database& database_;
 };

@@ -10,22 +10,36 @@ namespace {
 
 constexpr std::string_view kClearDeletion = "DELETE FROM deletions WHERE subject = $1";
 
+const sql::Rows& advance_slot(sql::Session& session, sql::Database& database, const Id& subject,
+                              WallTime now) {
+  const std::int64_t slot =
+      (subject.bytes[0] << 8 | subject.bytes[1]) * database.clock_slots() >> 16;
+  const auto left = database.footprint.with([](const auto& footprint) { return footprint; });
+  const sql::Rows& clock = session.queue(
+      "UPDATE slots SET value = GREATEST(value + 1, $2) WHERE slot = $1 AND value >= $3"
+      " AND EXISTS (SELECT 1 FROM timeline, slots AS latest"
+      " WHERE noted >= $4 AND notes >= $5 AND latest.slot = $6 AND latest.value >= $7)"
+      " RETURNING value, fence",
+      slot, now, database.last_sequence(slot).load(), left.time, left.notes, left.slot,
+      left.sequence);
+  session.after_commit([&database, &clock, slot] {
+    const Sequence sequence = clock.at(0).integer(0);
+    database.last_sequence(slot) = sequence;
+    database.footprint.with([&](auto& footprint) {
+      footprint.slot = slot;
+      footprint.sequence = sequence;
+    });
+  });
+  return clock;
+}
+
 }  // namespace
 
 Tick::Tick(sql::Session& session, sql::Database& database, const Id& subject, WallTime now)
-    : subject_(subject),
-      slot_((subject.bytes[0] << 8 | subject.bytes[1]) * database.clock_slots() >> 16),
-      noted_(database.time_noted),
-      clock_(session.queue(
-          "UPDATE slots SET value = GREATEST(value + 1, $2) WHERE slot = $1 AND value >= $3"
-          " RETURNING value, fence, (SELECT noted FROM timeline)",
-          slot_, now, database.last_sequence(slot_).load())) {
-  session.after_commit(
-      [&last = database.last_sequence(slot_), &clock = clock_] { last = clock.at(0).integer(0); });
-}
+    : subject_(subject), clock_(advance_slot(session, database, subject, now)) {}
 
 Result<> Tick::check() const {
-  if (!clock_.empty() && clock_.front().integer(2) >= to_unix_us(noted_)) return ok();
+  if (!clock_.empty()) return ok();
   return fail(Code::kUnavailable,
               "the catalog has lost a commit, as if a backup was restored; if this lasts, stop "
               "all frontends and run `farcache recover`");

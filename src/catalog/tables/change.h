@@ -29,8 +29,6 @@ class Tick {
 
  private:
   Id subject_;
-  std::int64_t slot_;
-  WallTime noted_;
   const sql::Rows& clock_;
 };
 

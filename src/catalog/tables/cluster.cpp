@@ -81,16 +81,30 @@ class SqlCluster final : public Cluster {
     return Time{column(0), column(1), column(2)};
   }
 
-  Result<WallTime> note_time(WallTime time, WallTime wall) override {
-    const auto note = [&](sql::Session& session) -> Result<WallTime> {
-      const sql::Rows& before = session.queue("SELECT noted FROM timeline");
+  Result<Noted> note_time(WallTime time, WallTime wall) override {
+    const auto left = database_.footprint.with([](const auto& footprint) { return footprint; });
+    std::int64_t notes = 0;
+    const auto note = [&](sql::Session& session) -> Result<Noted> {
+      const sql::Rows& before = session.queue(
+          "SELECT noted, notes, value FROM timeline, slots WHERE slot = $1", left.slot);
       FC_TRY(session.flush());
-      session.queue("UPDATE timeline SET noted = $1, wall = $2 WHERE noted <= $1", time, wall);
-      return from_unix_us(before.at(0).integer(0));
+      session.queue(
+          "UPDATE timeline SET wall = CASE WHEN noted <= $1 THEN $2 ELSE wall END,"
+          " noted = GREATEST(noted, $1), notes = notes + 1",
+          time, wall);
+      const sql::Row& row = before.at(0);
+      const WallTime stood = from_unix_us(row.integer(0));
+      notes = row.integer(1);
+      return Noted{stood,
+                   stood < left.time || notes < left.notes || row.integer(2) < left.sequence};
     };
-    FC_ASSIGN(const WallTime before, database_.write(note, sql::Access::kLazyWrite));
-    database_.time_noted = time;
-    return before;
+    FC_ASSIGN(const Noted noted, database_.write(note, sql::Access::kLazyWrite));
+    database_.footprint.with([&](auto& footprint) {
+      footprint.time = time;
+      footprint.notes = notes + 1;
+      if (noted.went_back) footprint.sequence = 0;
+    });
+    return noted;
   }
 
   Result<Id> place() override {

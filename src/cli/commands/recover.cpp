@@ -17,6 +17,8 @@ class Recover final : public MaintenanceCommand {
     flags.option("--deployment", "ID", parse_id, "Which one, if the backends hold several");
     flags.toggle("--partial", recovery_.partial,
                  "Go on with more than a zone missing, though changes may be missed");
+    flags.toggle("--stopped", recovery_.stopped,
+                 "Vouch that no frontend runs, if the backends are too full to ask");
     flags.toggle("--drill", recovery_.drill,
                  "Rehearse: write nothing to the backends, and make a read-only catalog");
   }

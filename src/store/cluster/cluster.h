@@ -65,7 +65,6 @@ struct Cluster {
   // The heartbeat's.
   std::optional<Id> frontend;  // Set once it has one.
   std::atomic<bool> beating = false;
-  std::atomic<WallTime> time_noted{};
   std::atomic<bool> catalog_reachable = true;
 };
 

@@ -51,7 +51,9 @@ struct Member {
 
   [[nodiscard]] bool down() const { return backend.health() == backend::Health::kDown; }
   [[nodiscard]] bool takes_files() const {
-    return !draining && backend.trust() == backend::Trust::kFull;
+    const backend::Trust trust = backend.trust();
+    return !draining && (trust == backend::Trust::kFull ||
+                         (trust == backend::Trust::kReading && imagined_labelled));
   }
   [[nodiscard]] Error failure() const;
   [[nodiscard]] BackendEntry entry_in(const Ledger& ledger) const;
@@ -68,6 +70,7 @@ struct Member {
   backend::MonitoredBackend backend;
   std::atomic<bool> draining = false;  // Takes no new files.
   std::atomic<bool> retired = false;
+  std::atomic<bool> imagined_labelled = false;  // In a dry run, which gives a new one no label.
   Guarded<Examined> examined;
 };
 

@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include <fmt/core.h>
+
 #include "base/log.h"
 #include "catalog/wire.h"
 #include "store/cluster/identity.h"
@@ -31,6 +33,7 @@ struct Heartbeat {
   WallTime oldest_upload;  // Or `sent`, with none in flight.
   std::string site;
   std::map<BackendId, float> latency_ms;
+  std::set<BackendId> backends;  // In its configuration.
 };
 
 std::string encode_heartbeat(const Heartbeat& beat) {
@@ -46,6 +49,8 @@ std::string encode_heartbeat(const Heartbeat& beat) {
     out.number(id);
     out.number(from_ms(ms).count());
   }
+  out.number(beat.backends.size());
+  for (const BackendId id : beat.backends) out.number(id);
   return out.finish();
 }
 
@@ -58,6 +63,8 @@ Heartbeat decode_heartbeat(const std::string& frontend, const std::string& store
     const auto id = in.number<BackendId>();
     beat.latency_ms[id] = static_cast<float>(to_ms(Duration(in.number<std::int64_t>())));
   }
+  for (std::size_t left = in.count(); left > 0; --left)
+    beat.backends.insert(in.number<BackendId>());
   return in.read_exactly() ? beat : Heartbeat{frontend};
 }
 
@@ -80,6 +87,22 @@ Task<Result<std::vector<Heartbeat>>> living_frontends(Cluster& cluster) {
   co_return beats;
 }
 
+using HeartbeatTest = std::function<bool(const Heartbeat&)>;
+
+// Tells one that runs from one that was killed a moment ago, by waiting for its next heartbeat.
+Task<Result<std::optional<Heartbeat>>> find_running(Cluster& cluster, HeartbeatTest test) {
+  const Instant deadline = cluster.runtime.now() + 2 * kHeartbeatInterval;
+  FC_CO_ASSIGN(const std::vector<Heartbeat> first, co_await living_frontends(cluster));
+  while (std::ranges::any_of(first, test) && cluster.runtime.now() < deadline) {
+    co_await cluster.runtime.sleep(kFrontendPoll);
+    FC_CO_ASSIGN(const std::vector<Heartbeat> now, co_await living_frontends(cluster));
+    for (const Heartbeat& beat : now) {
+      if (test(beat) && std::ranges::count(first, beat.sent, &Heartbeat::sent) == 0) co_return beat;
+    }
+  }
+  co_return std::nullopt;
+}
+
 // A backend that is down keeps its last estimate: placement goes around it by its health.
 std::map<BackendId, float> own_latencies(const Cluster& cluster) {
   std::map<BackendId, float> latencies;
@@ -98,6 +121,7 @@ Heartbeat present_heartbeat(const Cluster& cluster) {
                  .oldest_upload = cluster.uploads.oldest().value_or(now),
                  .site = cluster.site,
                  .latency_ms = own_latencies(cluster)};
+  for (const Member* member : cluster.fleet.members()) beat.backends.insert(member->id);
   if (const auto oldest = cluster.requests.oldest()) {
     beat.needs_since = std::min(now, *oldest - kCommitAllowance);
   }
@@ -144,15 +168,15 @@ Task<> keep_beating(Cluster& cluster) {
 }  // namespace
 
 Task<Result<>> share_time(Cluster& cluster) {
-  const WallTime noted = cluster.time_noted;
   const WallTime now = cluster.timeline.now();
-  FC_CO_ASSIGN(const WallTime before, co_await cluster.ask([&] {
-    return cluster.catalog->cluster().note_time(now, cluster.runtime.wall_time());
-  }));
-  cluster.time_noted = now;
-  cluster.timeline.advance_to(before);
-  if (before < noted) cluster.ownership.catalog_went_back();
-  co_return ok();
+  co_return co_await cluster.ask([&]() -> Result<> {
+    FC_ASSIGN(const auto noted,
+              cluster.catalog->cluster().note_time(now, cluster.runtime.wall_time()));
+    // At once, since the catalog itself no longer refuses changes.
+    if (noted.went_back) cluster.ownership.catalog_went_back();
+    cluster.timeline.advance_to(noted.before);
+    return ok();
+  });
 }
 
 Task<Result<>> start_heartbeat(Cluster& cluster, bool frontend) {
@@ -210,17 +234,25 @@ Task<Result<WallTime>> await_frontends(Cluster& cluster, InFlight what, WallTime
 }
 
 Task<Result<bool>> any_frontend_alive(Cluster& cluster) {
-  const Instant deadline = cluster.runtime.now() + 2 * kHeartbeatInterval;
-  FC_CO_ASSIGN(const std::vector<Heartbeat> first, co_await living_frontends(cluster));
-  const auto is_new = [&](const Heartbeat& beat) {
-    return std::ranges::count(first, beat.sent, &Heartbeat::sent) == 0;
+  const HeartbeatTest any = [](const Heartbeat& /*beat*/) { return true; };
+  FC_CO_ASSIGN(const std::optional<Heartbeat> running, co_await find_running(cluster, any));
+  co_return running.has_value();
+}
+
+Task<Result<>> check_frontends_know_backends(Cluster& cluster, BackendId leaving) {
+  const auto lacked_by = [&](const Heartbeat& beat) {
+    return cluster.fleet.where([&](const Member& member) {
+      return !member.draining && member.id != leaving && !beat.backends.contains(member.id);
+    });
   };
-  while (!first.empty() && cluster.runtime.now() < deadline) {
-    co_await cluster.runtime.sleep(kFrontendPoll);
-    FC_CO_ASSIGN(const std::vector<Heartbeat> now, co_await living_frontends(cluster));
-    if (std::ranges::any_of(now, is_new)) co_return true;
-  }
-  co_return false;
+  const HeartbeatTest lacks_one = [&](const Heartbeat& beat) { return !lacked_by(beat).empty(); };
+  FC_CO_ASSIGN(const std::optional<Heartbeat> running, co_await find_running(cluster, lacks_one));
+  const std::vector<Member*> lacked = running ? lacked_by(*running) : std::vector<Member*>();
+  if (lacked.empty()) co_return ok();
+  co_return fail(Code::kConflict,
+                 fmt::format("a frontend is running without backend {}, and could not read what is "
+                             "moved there; restart every frontend with this configuration first",
+                             lacked.front()->info.name));
 }
 
 Task<Result<>> prune_heartbeats(Cluster& cluster) {

@@ -29,8 +29,11 @@ enum class InFlight { kNothing, kUploads, kRequests };
 Task<Result<WallTime>> await_frontends(Cluster& cluster, InFlight what, WallTime wanted,
                                        Duration patience);
 
-// Tells one that runs from one that was killed a moment ago, by waiting for its next heartbeat.
+// One that was killed a moment ago does not count, and finding that out takes a few seconds.
 Task<Result<bool>> any_frontend_alive(Cluster& cluster);
+// Fails if one that is alive lacks a backend to which this process may move chunks, which it will
+// not to `leaving`.
+Task<Result<>> check_frontends_know_backends(Cluster& cluster, BackendId leaving);
 
 // Removes the heartbeats of frontends that have long been dead.
 Task<Result<>> prune_heartbeats(Cluster& cluster);

@@ -135,6 +135,7 @@ Task<Result<Announcement>> announce(Amendment& amendment, const Examination& exa
 }
 
 Task<Result<bool>> claim_meets_objection(Cluster& cluster, Examination examination,
+                                         bool may_go_unasked,
                                          std::function<void(double fraction)> progress) {
   const Ledger owner = *examination.newest();
   // Each keeps the mark that it has, so that the claim changes nothing else.
@@ -148,10 +149,12 @@ Task<Result<bool>> claim_meets_objection(Cluster& cluster, Examination examinati
   const Answers<int> answers = co_await ask_all<int>(cluster, targets, write);
   const Takers takers(cluster, answers, examination.cause);
   if (takers.names.empty() || 2 * takers.names.size() < targets.size()) {
+    if (may_go_unasked) co_return false;
     co_return fail(Code::kUnavailable,
-                   "cannot ask whether a frontend is still running, since too few backends take "
-                   "files; " +
-                       takers.cause);
+                   fmt::format("cannot ask whether a frontend is still running, since too few "
+                               "backends take files; {}. If they are full, stop every frontend and "
+                               "job, and run `farcache recover --stopped`",
+                               takers.cause));
   }
 
   const Instant claimed = cluster.runtime.now();

@@ -26,8 +26,10 @@ struct Announcement {
 Task<Result<Announcement>> announce(Amendment& amendment, const Examination& examination);
 
 // Asks whether the writer of the owner files is alive, which it shows by writing them again. True
-// if it is; false only once its lease has run out.
+// if it is; false only once its lease has run out, or if `may_go_unasked` and the backends take no
+// claim.
 Task<Result<bool>> claim_meets_objection(Cluster& cluster, Examination examination,
+                                         bool may_go_unasked,
                                          std::function<void(double fraction)> progress);
 
 }  // namespace farcache::store

@@ -127,6 +127,7 @@ Task<Result<>> Ownership::enter(Amendment& amendment, const Examination& examina
   FC_CO_TRY(co_await fall_into_step(cluster_));
   FC_CO_TRY(co_await mark(amendment, examination));
   const std::lock_guard guard(mutex_);
+  if (went_back_) co_return fail(Code::kUnavailable, "the catalog has lost a commit meanwhile");
   state_.session = session;
   state_.session_lock = std::move(lock);
   state_.refusal.reset();
@@ -167,7 +168,8 @@ Task<Result<>> Ownership::claim() {
     if (progress_) progress_("waiting for any running frontend to object", fraction);
   };
   set_claiming(true);
-  const Result<bool> objected = co_await claim_meets_objection(cluster_, examination, progress);
+  const Result<bool> objected =
+      co_await claim_meets_objection(cluster_, examination, false, progress);
   set_claiming(false);
   FC_CO_TRY(objected);
   if (!*objected || cluster_.roster.overtaken()) co_return ok();

@@ -209,7 +209,7 @@ class Draining {
 Task<Result<Report>> drain(Maintenance& maintenance, JobOptions options, std::string backend) {
   FC_CO_ASSIGN(const BackendId id, backend_named(maintenance.cluster, backend));
   Job job(maintenance, std::move(options), kMendCounts);
-  FC_CO_TRY(co_await job.begin_changing());
+  FC_CO_TRY(co_await job.begin_moving(id));
   FC_CO_TRY(co_await absorb_unseen_backends(job));
   Draining draining(job, std::move(backend), id);
   if (job.options.dry_run) {

@@ -58,11 +58,22 @@ Task<Result<>> Job::begin_changing() {
   FC_CO_TRY(co_await begin_reading());
   FC_CO_TRY(cluster.ownership.check_catalog());
   FC_CO_TRY(check_names(cluster));
-  if (options.dry_run) co_return ok();
+  if (options.dry_run) {
+    for (Member* member : cluster.fleet.members()) member->imagined_labelled = true;
+    co_return ok();
+  }
   FC_CO_TRY(co_await start_heartbeat(cluster, false));
   FC_CO_TRY(co_await cluster.ownership.join(options.progress));
   // Labelling shows up two new names for one place.
   co_return check_names(cluster);
+}
+
+Task<Result<>> Job::begin_moving(BackendId leaving) {
+  FC_CO_TRY(co_await begin_reading());
+  // A wrong name has a better remedy, which begin_changing() gives.
+  if (!options.dry_run && check_names(cluster) && cluster.ownership.check_catalog())
+    FC_CO_TRY(co_await check_frontends_know_backends(cluster, leaving));
+  co_return co_await begin_changing();
 }
 
 Report Job::finish() {

@@ -19,6 +19,8 @@ class Job {
   // every backend under its own name.
   Task<Result<>> begin_reading();
   Task<Result<>> begin_changing();
+  // One that moves chunks in bulk, to any backend but `leaving`, needs frontends that can follow.
+  Task<Result<>> begin_moving(BackendId leaving);
   Report finish();
 
   void add(Count count, std::uint64_t amount = 1) { report.counts[count] += amount; }

@@ -69,6 +69,7 @@ struct RecoverOptions {
   std::optional<Id> deployment;  // Needed if the backends hold several.
   bool partial = false;  // Go on even if so many backends are out that changes may be missed.
   bool drill = false;    // Leave the backends alone, and make a catalog that can only be read.
+  bool stopped = false;  // Go on even if the backends are too full to ask for a running frontend.
 };
 // Fills a catalog from the backends, or brings it up to date with them, and makes it their owner.
 // It must be the first job of a store that was not started.

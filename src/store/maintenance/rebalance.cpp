@@ -21,7 +21,7 @@ bool worth_moving(const Cluster& cluster, const Stripe& stripe, const Locations&
 Task<Result<Report>> rebalance(Maintenance& maintenance, JobOptions options) {
   Cluster& cluster = maintenance.cluster;
   Job job(maintenance, std::move(options), kMendCounts);
-  FC_CO_TRY(co_await job.begin_changing());
+  FC_CO_TRY(co_await job.begin_moving(kNowhere));
   Mender mender(job);
   const BlobVisitor visit = [&](const BlobView& view) -> Task<Result<>> {
     if (!view.live()) co_return ok();

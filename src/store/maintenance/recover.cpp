@@ -154,8 +154,8 @@ class Recovery {
     const std::function<void(double)> progress = [this](double fraction) {
       job_.progress("waiting for any running frontend to object", fraction);
     };
-    FC_CO_ASSIGN(const bool objected,
-                 co_await claim_meets_objection(cluster_, examination_, progress));
+    FC_CO_ASSIGN(const bool objected, co_await claim_meets_objection(cluster_, examination_,
+                                                                     options_.stopped, progress));
     if (!objected) co_return ok();
     co_return fail(Code::kConflict,
                    "a frontend or job is running on the catalog that owns these backends; stop it "

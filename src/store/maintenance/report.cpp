@@ -35,8 +35,9 @@ std::string_view name_of(Count count) {
                               "stripes_to_repair",
                               "backends_unreachable",
                               "keys_dropped",
-                              "records_merged"};
-  static_assert(kNames.size() == static_cast<std::size_t>(Count::kRecordsMerged) + 1);
+                              "records_merged",
+                              "chunks_listed"};
+  static_assert(kNames.size() == static_cast<std::size_t>(Count::kChunksListed) + 1);
   return kNames.at(static_cast<std::size_t>(count));
 }
 

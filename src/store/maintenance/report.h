@@ -36,6 +36,7 @@ enum class Count {
   kBackendsUnreachable,
   kKeysDropped,
   kRecordsMerged,
+  kChunksListed,
 };
 // As in a command's JSON.
 std::string_view name_of(Count count);

@@ -54,7 +54,6 @@ Result<> Restoration::count(const catalog::Record& record) {
   job_.add(object == nullptr ? Count::kBuckets : Count::kObjects);
   if (object == nullptr) return ok();
   job_.add(Count::kBytes, object->size);
-  buckets_in_use_.insert(object->bucket);
   for (const catalog::Part& part : object->parts) {
     least_parity_ =
         std::min(least_parity_.value_or(part.blob.parity_chunks), part.blob.parity_chunks);
@@ -123,8 +122,11 @@ Task<Result<bool>> Restoration::expunge(catalog::Record record, bool surely) {
 }
 
 // A bucket's creation may have been committed, and then used, without its record being copied.
+// Or it was used by a catalog that had missed its deletion.
 Task<Result<>> Restoration::create_missing_buckets() {
-  for (const std::string& name : buckets_in_use_) {
+  FC_CO_ASSIGN(const std::vector<std::string> missing,
+               co_await cluster_.ask([&] { return cluster_.catalog->buckets().missing(); }));
+  for (const std::string& name : missing) {
     const catalog::Bucket bucket{.name = name, .created = cluster_.runtime.wall_time()};
     const auto created = co_await cluster_.ask(
         [&] { return cluster_.catalog->buckets().create(bucket, cluster_.timeline.now()); });

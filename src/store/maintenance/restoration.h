@@ -38,7 +38,6 @@ class Restoration {
   Cluster& cluster_;
   Batch batch_;
   std::vector<catalog::Record> records_;
-  std::set<std::string> buckets_in_use_;
   std::set<Id> lost_blobs_;
   std::optional<int> least_parity_;
   bool changed_ = false;

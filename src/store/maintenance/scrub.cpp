@@ -10,10 +10,11 @@
 namespace farcache::store {
 namespace {
 
-constexpr std::array kScrubCounts{
-    Count::kChunksChecked, Count::kBytesChecked,      Count::kChunksMissing,
-    Count::kChunksCorrupt, Count::kChunksUnreachable, Count::kStripesBadlySpread,
-    Count::kStripesLost,   Count::kRecordsChecked,    Count::kRecordsDamaged};
+constexpr std::array kScrubCounts{Count::kChunksChecked,     Count::kBytesChecked,
+                                  Count::kChunksMissing,     Count::kChunksCorrupt,
+                                  Count::kChunksUnreachable, Count::kStripesBadlySpread,
+                                  Count::kStripesLost,       Count::kRecordsChecked,
+                                  Count::kRecordsDamaged,    Count::kChunksListed};
 constexpr Duration kCursorInterval = std::chrono::seconds(5);
 
 class Scrubber {
@@ -30,6 +31,7 @@ class Scrubber {
     } else if (scope != ScrubScope::kRestarted && saved.reached) {
       cursor_ = saved;
       FC_CO_TRY(co_await report_earlier_findings());
+      if (!job_.options.background) FC_CO_TRY(co_await list_earlier_part());
     }
 
     if (!owed_ || !owed_->backends.empty()) {
@@ -58,6 +60,30 @@ class Scrubber {
     co_return ok();
   }
 
+  // The earlier run may be from before a backend was moved or wiped, and an operator will act on
+  // this one's word.
+  Task<Result<>> list_earlier_part() {
+    MergedListing listing(cluster_, Folder::kChunks);
+    const Id from_the_start;
+    const BlobVisitor visit = [&](const BlobView& view) -> Task<Result<>> {
+      if (!view.live() || view.id > cursor_.reached) co_return ok();
+      for (Stripe stripe{view.blob}; stripe.number < view.blob->stripes(); ++stripe.number) {
+        int listed = 0;
+        for (int index = 0; index < stripe.width(); ++index)
+          listed += view.lists(stripe, index) ? 1 : 0;
+        if (listed == stripe.width()) {
+          job_.add(Count::kChunksListed, listed);
+        } else {
+          FC_CO_TRY(
+              co_await batch_.add(scrub_stripe(stripe, from_the_start), bytes_to_read(stripe)));
+        }
+      }
+      co_return ok();
+    };
+    co_return co_await job_.walk_blobs("listing what was read before", &listing, from_the_start,
+                                       visit);
+  }
+
   Task<Result<>> save_cursor() {
     cursor_saved_ = cluster_.runtime.now();
     if (job_.options.dry_run) co_return ok();
@@ -72,12 +98,15 @@ class Scrubber {
     return chunks;
   }
 
+  [[nodiscard]] std::uint64_t bytes_to_read(const Stripe& stripe) const {
+    return chunks_to_read(stripe).count() * coding::stored_size(stripe.chunk_size());
+  }
+
   Task<Result<>> scrub_blob(const BlobView& view) {
     if (!view.live() || (owed_ && view.id > owed_->last)) co_return ok();
     const Id before = cursor_.reached.value_or(Id());
     for (Stripe stripe{view.blob}; stripe.number < view.blob->stripes(); ++stripe.number) {
-      const std::uint64_t bytes =
-          chunks_to_read(stripe).count() * coding::stored_size(stripe.chunk_size());
+      const std::uint64_t bytes = bytes_to_read(stripe);
       if (bytes > 0) FC_CO_TRY(co_await batch_.add(scrub_stripe(stripe, before), bytes));
     }
     cursor_.reached = view.id;

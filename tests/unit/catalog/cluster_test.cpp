@@ -60,12 +60,28 @@ TEST_P(Contract, TheNotedTimeNeverFallsThoughItsWallClockMay) {
     return std::pair(time.time, time.wall);
   };
   EXPECT_EQ(noted(), std::pair(at(0), at(0)));
-  EXPECT_EQ(must(cluster.note_time(at(500), at(9000))), at(0));
+  EXPECT_EQ(must(cluster.note_time(at(500), at(9000))).before, at(0));
   EXPECT_EQ(noted(), std::pair(at(500), at(9000)));
-  EXPECT_EQ(must(cluster.note_time(at(499), at(9999))), at(500));
+  EXPECT_EQ(must(cluster.note_time(at(499), at(9999))).before, at(500));
   EXPECT_EQ(noted(), std::pair(at(500), at(9000)));
-  EXPECT_EQ(must(cluster.note_time(at(600), at(20))), at(500));
+  EXPECT_EQ(must(cluster.note_time(at(600), at(20))).before, at(500));
   EXPECT_EQ(noted(), std::pair(at(600), at(20)));
+}
+
+TEST_P(Contract, ChangesFailOnceANoteOrAChangeIsLostUntilTheNextNoteSaysSo) {
+  for (const char* loss : {"UPDATE timeline SET noted = 0", "UPDATE timeline SET notes = notes - 1",
+                           "UPDATE slots SET value = 0"}) {
+    const auto mine = open();
+    EXPECT_FALSE(must(mine->cluster().note_time(at(500), at(500))).went_back);
+    must(mine->objects().put(object_of("k"), {}, {}, at(600)));
+    must(as_it_is().execute(loss));
+    for (const char* key : {"k", "l", "m"})
+      EXPECT_THAT(message_of(mine->objects().put(object_of(key), {}, {}, at(700))),
+                  testing::HasSubstr("lost a commit"))
+          << loss;
+    EXPECT_TRUE(must(mine->cluster().note_time(at(800), at(800))).went_back) << loss;
+    EXPECT_FALSE(must(mine->cluster().note_time(at(900), at(900))).went_back) << loss;
+  }
 }
 
 TEST_P(Contract, TheLatestStampIsTheHighestSequenceOrFence) {

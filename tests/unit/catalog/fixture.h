@@ -7,6 +7,8 @@
 #include <gmock/gmock.h>
 
 #include "catalog/catalog.h"
+#include "catalog/drivers.h"
+#include "catalog/sql/database.h"
 #include "support/real_server.h"
 #include "support/results.h"
 #include "support/scratch_folder.h"
@@ -129,6 +131,14 @@ class CatalogTest : public testing::Test {
 // What every catalog must do.
 class Contract : public CatalogTest, public testing::WithParamInterface<std::string> {
  protected:
+  static bool on_sqlite() { return GetParam() == "sqlite"; }
+
+  // The database as it is: nothing migrates it.
+  [[nodiscard]] sql::Database as_it_is() const {
+    return sql::Database(
+        must(on_sqlite() ? sqlite_driver(url, SqliteUse::kServe) : postgres_driver(url)));
+  }
+
   void SetUp() override { create(GetParam()); }
 };
 

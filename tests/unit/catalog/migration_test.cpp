@@ -1,5 +1,3 @@
-#include "catalog/drivers.h"
-#include "catalog/sql/database.h"
 #include "catalog/sql/schema.h"
 #include "unit/catalog/fixture.h"
 
@@ -8,14 +6,6 @@ namespace {
 
 class Migration : public Contract {
  protected:
-  static bool on_sqlite() { return GetParam() == "sqlite"; }
-
-  // The database as it is: nothing migrates it.
-  [[nodiscard]] sql::Database as_it_is() const {
-    return sql::Database(
-        must(on_sqlite() ? sqlite_driver(url, SqliteUse::kServe) : postgres_driver(url)));
-  }
-
   [[nodiscard]] std::int64_t version() const {
     const char* query = on_sqlite() ? "SELECT user_version FROM pragma_user_version"
                                     : "SELECT version FROM schema_version";

@@ -176,6 +176,21 @@ TEST_P(Contract, RestoringKeepsWhatIsNewer) {
   EXPECT_EQ(code_of(find("k")), Code::kNoSuchBucket);
 }
 
+TEST_P(Contract, ABucketIsMissingWhileOnlyItsObjectsAreThere) {
+  EXPECT_THAT(must(catalog->buckets().missing()), testing::IsEmpty());
+  for (const char* name : {"a", "c", "d"}) {
+    must(catalog->buckets().create({.name = name}, at(1)));
+    Object object = object_of("k");
+    object.bucket = name;
+    must(put(object));
+  }
+  must(put(object_of("k")));
+  must(put(object_of("l")));
+  EXPECT_THAT(must(catalog->buckets().missing()), testing::IsEmpty());
+  must(catalog->records().restore({deletion_of("", 9000), {subject_of("d", ""), 9000, true, {}}}));
+  EXPECT_THAT(must(catalog->buckets().missing()), testing::UnorderedElementsAre("b", "d"));
+}
+
 TEST_P(Contract, ADeliveredDeletionKeepsOlderVersionsFromBeingRestored) {
   Records& records = catalog->records();
   const Record written = must(put(object_of("k")));

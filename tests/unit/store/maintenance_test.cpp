@@ -77,6 +77,43 @@ TEST_F(Jobs, ScrubKeepsItsRateAndResumes) {
   EXPECT_EQ(scrub_now().count(Count::kChunksChecked), 20U * 6);
 }
 
+TEST_F(Jobs, AResumedScrubFindsWhatWasLostFromThePartThatItHadRead) {
+  serve();
+  for (int i = 0; i < 20; ++i) write(std::to_string(i), kStripe);
+  Process& tool = world.open();
+  const auto interrupted = start(
+      world.executor(), scrub(tool.maintenance(), {.rate = 384 * kKiB}, ScrubScope::kResumed));
+  world.pass(12s);
+  tool.crash();
+  world.run_until([&] { return interrupted.ready(); });
+  Disk& disk = world.disks.front();
+  disk.files.erase(disk.names("/chunks/").front());
+
+  const Report report = scrub_now();
+  EXPECT_EQ(report.count(Count::kChunksMissing), 1U);
+  EXPECT_GT(report.count(Count::kChunksListed), 0U);
+  EXPECT_EQ(report.count(Count::kChunksListed) + report.count(Count::kChunksChecked), 20U * 6);
+}
+
+TEST_F(Jobs, NothingIsMovedToBackendsThatARunningFrontendLacks) {
+  serve();
+  fill(20);
+  world.add_zone("new", 2);
+  const auto before = world.count_files("/chunks/");
+  const Report foretold = command(rebalance, {.dry_run = true}).value();
+  EXPECT_THAT(refusal_of(command(rebalance, {})), HasSubstr("without backend new-0"));
+  EXPECT_THAT(refusal_of(drain_now("z0-0")), HasSubstr("restart every frontend"));
+  EXPECT_THAT(world.disks.back().files, IsEmpty());
+
+  world.kill_all();
+  const Report done = command(rebalance, {}).value();
+  EXPECT_GT(done.count(Count::kChunksWritten), 0U);
+  EXPECT_EQ(done.count(Count::kStripesMended), foretold.count(Count::kStripesMended));
+  EXPECT_EQ(world.count_files("/chunks/"), before);
+  serve();
+  expect_whole();
+}
+
 TEST_F(Jobs, RepairTakesTheMostEndangeredFirst) {
   serve();
   for (int i = 0; i < 10; ++i) {

@@ -72,6 +72,56 @@ TEST_F(Catalogs, OneThatIsRestoredUnderAFrontendTakesNoChangeUntilItHasBeenCompa
   bring_up_to_date();
 }
 
+TEST_F(Catalogs, AFrontendNoticesARestoreThoughAnotherHasWrittenToTheCatalogSince) {
+  serve();
+  fill(1);
+  Process& idle = world.frontend();
+  const std::string backup = world.back_up_catalog();
+  world.pass(10s);
+  written["0"] = write("0", 10);
+  world.restore_catalog_in_use(backup);
+  Cluster& other = world.open().cluster();
+  ASSERT_TRUE(other.catalog->cluster().note_time(idle.cluster().timeline.now(), world.wall_time()));
+  const catalog::Object stale = other.catalog->objects().find(kBucket, "0").value();
+  for (int tries = 0; tries < 40; ++tries) {
+    ASSERT_FALSE(world.run(idle.store().put_object(stale, {}, {}))) << tries;
+    world.pass(250ms);
+  }
+  bring_up_to_date();
+}
+
+TEST_F(Catalogs, AFrontendNoticesThatItsLastChangeWasLostHoweverNewTheBackup) {
+  serve();
+  fill(1);
+  const std::string backup = world.back_up_catalog();
+  fill(1);
+  world.restore_catalog_in_use(backup);
+  world.pass(10s);
+  EXPECT_THAT(refusal_of(frontend->cluster().ownership.standing()), HasSubstr("recover"));
+  bring_up_to_date();
+}
+
+TEST_F(Catalogs, ABucketsDeletionThatARecoveryMissedLeavesTheObjectsWrittenSince) {
+  const auto make_near = [this](bool first_half) {
+    for (Disk& disk : world.disks) disk.latency_ms = (disk.zone < "z2") == first_half ? 5 : 50;
+  };
+  make_near(false);
+  serve();
+  make_near(true);
+  restart();
+  ASSERT_TRUE(world.run(store().delete_bucket(kBucket)));
+  set_zones({"z0", "z1"}, DiskState::kFailing);
+  ASSERT_EQ(recover_now({.partial = true}).value().count(Count::kBuckets), 1U);
+  world.options.coding.data = 2;
+  serve();
+  fill(5);
+  set_zones({"z0", "z1"}, DiskState::kUp);
+  repair_now();
+  world.pass(5s);
+  expect_whole();
+  EXPECT_EQ(recover_now().value().count(Count::kBuckets), 1U);
+}
+
 TEST_F(Catalogs, ACrashNeedsNoRecovery) {
   serve();
   fill(5);

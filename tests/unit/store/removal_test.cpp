@@ -118,6 +118,26 @@ TEST_F(Removals, AFullStoreCanBeEmptiedAndNoKeyComesBack) {
   EXPECT_EQ(recover_now().value().count(Count::kObjects), 1U);
 }
 
+TEST_F(Removals, AFullStoreWhoseCatalogIsLostIsRecoveredOnTheOperatorsWordAndEmptied) {
+  serve();
+  fill(10);
+  world.lose_catalog();
+  EXPECT_THAT(refusal_of(recover_in_place({.stopped = true})), HasSubstr("is running"));
+
+  set_all(DiskState::kFull);
+  EXPECT_THAT(refusal_of(recover_now()), HasSubstr("--stopped"));
+  EXPECT_EQ(recover_in_place({.stopped = true}).value().count(Count::kObjects), 10U);
+  serve();
+  expect_whole();
+  delete_all();
+  world.pass(15s);
+  EXPECT_THAT(collect_now().value().problems, IsEmpty());
+  EXPECT_EQ(world.count_files("/chunks/"), 0U);
+  set_all(DiskState::kUp);
+  fill(1);
+  EXPECT_EQ(recover_now().value().count(Count::kObjects), 1U);
+}
+
 TEST_F(Removals, ADeletionOnAFullStoreOutranksABackupOnceThereIsRoom) {
   serve();
   fill(3);
