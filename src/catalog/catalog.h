@@ -229,8 +229,8 @@ class Cluster {
   virtual Result<Time> time() = 0;
   struct Noted {
     WallTime before;
-    // The catalog has lost this process's last note or change. Its changes have failed since, and
-    // this is said once.
+    // The catalog has lost this process's last note or change. Its changes have failed since. This
+    // is said once, and nothing is noted then.
     bool went_back = false;
   };
   // The time never falls. Need not be durable.

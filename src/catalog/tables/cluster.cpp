@@ -88,21 +88,22 @@ class SqlCluster final : public Cluster {
       const sql::Rows& before = session.queue(
           "SELECT noted, notes, value FROM timeline, slots WHERE slot = $1", left.slot);
       FC_TRY(session.flush());
+      const sql::Row& row = before.at(0);
+      const WallTime stood = from_unix_us(row.integer(0));
+      notes = row.integer(1);
+      if (stood < left.time || notes < left.notes || row.integer(2) < left.sequence)
+        return Noted{stood, true};  // It is left as it is, for others to see too.
       session.queue(
           "UPDATE timeline SET wall = CASE WHEN noted <= $1 THEN $2 ELSE wall END,"
           " noted = GREATEST(noted, $1), notes = notes + 1",
           time, wall);
-      const sql::Row& row = before.at(0);
-      const WallTime stood = from_unix_us(row.integer(0));
-      notes = row.integer(1);
-      return Noted{stood,
-                   stood < left.time || notes < left.notes || row.integer(2) < left.sequence};
+      return Noted{stood, false};
     };
     FC_ASSIGN(const Noted noted, database_.write(note, sql::Access::kLazyWrite));
     database_.footprint.with([&](auto& footprint) {
       footprint.time = time;
       footprint.notes = notes + 1;
-      if (noted.went_back) footprint.sequence = 0;
+      if (noted.went_back) footprint = {};
     });
     return noted;
   }

@@ -14,6 +14,8 @@ namespace farcache::store {
 // One process's view of its deployment: the catalog, the backends and the other processes. Reading,
 // writing and maintenance are built on it. Each member is thread-safe.
 struct Cluster {
+  static constexpr Duration kLongestSilence = std::chrono::seconds(5);
+
   Cluster(Runtime& system, std::unique_ptr<catalog::Catalog> opened_catalog, Fleet backends,
           const StoreOptions& options, const Id& deployment_id, Ledger ledger,
           const catalog::Cluster::Time& time)
@@ -23,6 +25,8 @@ struct Cluster {
         site(options.site),
         coding(options.coding),
         consistency(options.catalog),
+        opened_in_silence(!ledger.sessions.empty() &&
+                          std::chrono::abs(runtime.wall_time() - time.wall) > kLongestSilence),
         timeline(runtime, time),
         fleet(std::move(backends)),
         roster(fleet, std::move(ledger)) {}
@@ -48,6 +52,9 @@ struct Cluster {
   const std::string site;
   const CodingOptions coding;
   const CatalogOptions consistency;
+  // The catalog had sessions, and no late note from any. If they live, it may be a backup that was
+  // restored under them.
+  const bool opened_in_silence;
   Timeline timeline;
   Fleet fleet;
   Roster roster;

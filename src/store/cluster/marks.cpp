@@ -63,13 +63,14 @@ std::optional<Error> dispute_among_backends(const Cluster& cluster) {
     behind += identity == Identity::kOutdated ? 1 : 0;
   }
   if (ahead.empty() || behind < ahead.size()) return std::nullopt;
-  return Error{Code::kConflict,
-               fmt::format("only backends {0} show the last changes to this deployment, and {1} "
-                           "others seem rolled back. If a copy of the deployment has used {0}, "
-                           "stop it, empty them and run `farcache repair`; only if the others "
-                           "really were rolled back, run `farcache recover --partial` and then "
-                           "`farcache repair --accept-loss`",
-                           fmt::join(ahead, ", "), behind)};
+  return Error{
+      Code::kConflict,
+      fmt::format("only backends {0} show the last changes to this deployment, and {1} "
+                  "others seem rolled back. If a copy of the deployment has used {0}, "
+                  "stop it, empty them and run `farcache repair`; only if the others "
+                  "really were rolled back or replaced, run `farcache recover --partial` and then "
+                  "`farcache repair --accept-loss`",
+                  fmt::join(ahead, ", "), behind)};
 }
 
 Error overtaken_error(const Cluster& cluster) {
@@ -93,7 +94,8 @@ Task<Result<Examination>> check_marks(Amendment& amendment) {
       Code::kUnavailable,
       fmt::format(
           "{} backends cannot vouch for the catalog, which is too many; {}. If they cannot be "
-          "put right, `farcache repair --accept-loss` goes on without them",
+          "put right, `farcache repair --accept-loss` takes back those that are blank or "
+          "outdated, and goes on without the rest",
           absent_from(amendment.ledger, examination.witnesses).size(), examination.cause));
 }
 

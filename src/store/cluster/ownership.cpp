@@ -105,7 +105,8 @@ Task<Result<Ownership::Step>> Ownership::step_towards_session(Progress progress)
   ledger.place = place;
   ledger.sessions = std::move(alive);
   const bool cut_short = !accompanied && ledger.mark != ledger.announced;
-  if (died || (cut_short && !progress.compared) || went_back_) ledger.doubt = ledger.revision + 1;
+  const bool suspect = cut_short || (cluster_.opened_in_silence && accompanied && !had_session);
+  if (died || (suspect && !progress.compared) || went_back_) ledger.doubt = ledger.revision + 1;
   if (ledger.doubt != 0 && !progress.compared) {
     FC_CO_TRY(co_await amendment.save());
     went_back_ = false;
@@ -249,7 +250,10 @@ Task<Result<Announcement>> Ownership::advance(Amend amend) {
 Task<Result<>> Ownership::close_session(State open) {
   FC_CO_TRY(co_await check_still_held(cluster_, open.session_lock));
   FC_CO_ASSIGN(Amendment amendment, co_await Amendment::begin(cluster_));
-  // A session that cannot be closed on the backends stays open, and the next one will compare.
+  // A session that cannot be closed on the backends stays open, and the next one will compare. So
+  // does one whose catalog has gone back.
+  FC_CO_TRY(co_await share_time(cluster_));
+  if (went_back_) co_return ok();
   FC_CO_ASSIGN(const Examination examination, co_await check_marks(amendment));
   amendment.ledger.sessions.erase(open.session);
   FC_CO_TRY(co_await announce(amendment, examination));

@@ -49,8 +49,6 @@ class Recovery {
 
   [[nodiscard]] Result<> check_in_sight(const Names& present, const std::string& cause) const {
     if (options_.partial || sees_every_record(ledger_, present)) return ok();
-    if (const std::optional<Error> dispute = dispute_among_backends(cluster_))
-      return fail(*dispute);
     return fail(
         Code::kUnavailable,
         fmt::format("backends {} cannot be listed or trusted, so some changes may be out of sight; "
@@ -129,6 +127,8 @@ class Recovery {
     ledger_ = overtaken ? *examination_.newest() : own_;
     stale_ = overtaken || resumed_ || own_.behind || own_.drill;
     if (absent_from(ledger_, {}).empty()) assume_version_1();
+    const std::optional<Error> dispute = dispute_among_backends(cluster_);
+    if (dispute && !options_.partial) co_return fail(*dispute);
     co_return check_in_sight(examination_.witnesses, examination_.cause);
   }
 

@@ -40,6 +40,7 @@ Task<Result<>> Restoration::take_newest(SubjectView view, int relistings) {
       continue;
     }
     FC_CO_TRY(record);
+    FC_CO_TRY(co_await job_.pace(record->body.size()));
     changed_ = true;
     records_.push_back(*record);
     co_return count(*record);

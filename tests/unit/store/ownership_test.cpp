@@ -90,6 +90,65 @@ TEST_F(Catalogs, AFrontendNoticesARestoreThoughAnotherHasWrittenToTheCatalogSinc
   bring_up_to_date();
 }
 
+TEST_F(Catalogs, ARestoreIsNotHiddenByACleanStopJustAfterIt) {
+  serve();
+  fill(1);
+  const std::string backup = world.back_up_catalog();
+  fill(1);
+  world.pass(10s);
+  world.restore_catalog_in_use(backup);
+  world.stop_all();
+  frontend = &world.frontend();
+  expect_read_only();
+  bring_up_to_date();
+}
+
+TEST_F(Catalogs, AProcessThatJoinsJustAfterARestoreComparesThoughTheOthersHaveNotNoticed) {
+  serve();
+  fill(1);
+  const std::string backup = world.back_up_catalog();
+  world.pass(10s);
+  fill(1);
+  world.restore_catalog_in_use(backup);
+  frontend = &world.frontend();
+  expect_read_only();
+  bring_up_to_date();
+}
+
+TEST_F(Catalogs, RecoveryKeepsItsRate) {
+  serve();
+  fill(50);
+  std::uint64_t bytes = 0;
+  const auto records = frontend->cluster().catalog->records().scan({}, 99).value();
+  for (const auto& record : records) bytes += record.body.size();
+  world.stop_all();
+  world.lose_catalog();
+  const Instant began = world.now();
+  ASSERT_TRUE(command(recover, {.rate = bytes / 60}, RecoverOptions()));
+  EXPECT_NEAR(to_seconds(world.now() - began), 60, 5);
+}
+
+class TwoZones : public StoreTest {
+ protected:
+  TwoZones() : StoreTest(2, 2) { world.options.coding.data = 2; }
+};
+
+TEST_F(TwoZones, RecoveryDoesNotChooseBetweenHalvesThatDisagree) {
+  serve();
+  fill(3);
+  world.stop_all();
+  const std::array old{world.disks[0].files, world.disks[1].files};
+  serve();
+  fill(3);
+  world.stop_all();
+  for (const int disk : {0, 1}) world.disks[disk].files = old.at(disk);
+  EXPECT_THAT(refusal_of(recover_now()), HasSubstr("seem rolled back"));
+  ASSERT_TRUE(recover_now({.partial = true}));
+  repair_now({.accept_loss = true});
+  serve();
+  expect_whole();
+}
+
 TEST_F(Catalogs, AFrontendNoticesThatItsLastChangeWasLostHoweverNewTheBackup) {
   serve();
   fill(1);
