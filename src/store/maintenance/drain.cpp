@@ -21,6 +21,8 @@ Result<BackendId> backend_named(const Cluster& cluster, const std::string& name)
   return fail(Code::kInvalid, "there is no backend " + quote(name));
 }
 
+Error drain_cancelled() { return {Code::kConflict, "the drain has been cancelled"}; }
+
 class Draining {
  public:
   Draining(Job& job, std::string name, BackendId id)
@@ -50,6 +52,7 @@ class Draining {
           cluster_.fleet.where([](const Member& member) { return member.draining.load(); });
       FC_CO_ASSIGN(const bool retired, co_await pass());
       if (retired) co_return ok();
+      if (!entry_in(*cluster_.roster.ledger()).draining) co_return fail(drain_cancelled());
       // Another drain that has begun meanwhile takes away places that this one had counted on.
       if (draining !=
           cluster_.fleet.where([](const Member& member) { return member.draining.load(); })) {
@@ -175,7 +178,7 @@ class Draining {
     const Ownership::Amend amend = [this](Amendment& amendment) -> Task<Result<>> {
       Ledger& ledger = amendment.ledger;
       BackendEntry& entry = ledger.backends[name_];
-      if (!entry.draining) co_return fail(Code::kConflict, "the drain has been cancelled");
+      if (!entry.draining) co_return fail(drain_cancelled());
       if (ledger.doubt != 0 && !emptied_ && !entry.unseen && entry.counts()) {
         co_return fail(Code::kUnavailable,
                        "too many backends are away to tell whether the catalog is up to date; "

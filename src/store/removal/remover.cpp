@@ -23,6 +23,16 @@ Task<Result<>> remove_file(Member& member, std::string name, bool dry_run) {
   co_return co_await member.backend.remove(std::move(name));
 }
 
+// A chunk that was rebuilt during an outage may be crowded into a zone or onto a backend whose loss
+// the stripe would survive only by the copy.
+bool makes_up_for_crowding(const Fleet& fleet, const Stripe& stripe, const Member& first,
+                           const Member& copy) {
+  if (copy.draining) return false;
+  const int limit = fleet.zone_limit(stripe.data_chunks(), stripe.blob->parity_chunks);
+  return std::ranges::count(stripe.locations(), first.id) > 1 ||
+         (copy.zone != first.zone && fleet.count_in_zone(stripe.locations(), first.zone) > limit);
+}
+
 // One line for a blob's chunks or a record's copies, which share the start of their names.
 void log_removal(const Fleet& fleet, const std::vector<ListedFile>& gone, const std::string& why) {
   if (gone.empty()) return;
@@ -101,10 +111,12 @@ Task<Result<>> Remover::remove_second_copy(ChunkName chunk, ListedFile file, Hel
       (!dry_run_ && first->backend.trust() != backend::Trust::kFull)) {
     co_return ok();
   }
+  Member& holder = *cluster_.fleet.find(file.backend);
+  if (makes_up_for_crowding(cluster_.fleet, *stripe, *first, holder)) co_return ok();
   if (first->id != written_to) {
     const Result<Bytes> good = co_await read_chunk(cluster_, *stripe, chunk.index, first->id);
     if (!good) co_return ok();
-    const Result<> same = co_await check_unchanged(cluster_, *cluster_.fleet.find(file.backend));
+    const Result<> same = co_await check_unchanged(cluster_, holder);
     if (!same) co_return ok();
   }
   if (!dry_run_) FC_CO_TRY(co_await check_still_held(cluster_, std::move(chunks_lock)));

@@ -138,6 +138,30 @@ TEST_F(Removals, AFullStoreWhoseCatalogIsLostIsRecoveredOnTheOperatorsWordAndEmp
   EXPECT_EQ(recover_now().value().count(Count::kObjects), 1U);
 }
 
+class ThreeZones : public StoreTest {
+ protected:
+  ThreeZones() : StoreTest(3, 3) {}
+};
+
+TEST_F(ThreeZones, AZoneThatIsBackKeepsItsChunksUntilThoseThatWereRebuiltAreSpreadAgain) {
+  for (const bool loses_another : {false, true}) {
+    serve();
+    fill(10);
+    const std::size_t chunks = world.count_files("/chunks/");
+    world.stop_all();
+    world.set_zone("z0", DiskState::kFailing);
+    ASSERT_GT(repair_now().count(Count::kChunksWritten), 0U);
+    world.set_zone("z0", DiskState::kUp);
+    EXPECT_EQ(collect_now().value().count(Count::kChunksRemoved), 0U);
+    if (loses_another) world.wipe("z1");
+    EXPECT_EQ(repair_now().count(Count::kStripesLost), 0U);
+    EXPECT_TRUE(collect_now());
+    EXPECT_EQ(world.count_files("/chunks/"), chunks);
+  }
+  serve();
+  expect_whole();
+}
+
 TEST_F(Removals, ADeletionOnAFullStoreOutranksABackupOnceThereIsRoom) {
   serve();
   fill(3);
