@@ -77,6 +77,15 @@ def test_a_drain_needs_room_for_the_widest_stored_stripe(make_store):
     store.assert_whole()
 
 
+def test_a_drain_warns_if_the_zones_that_remain_cannot_survive_each_others_loss(make_store):
+    store = make_store(backends=directory_backends(zones=3, per_zone=2))
+    store.stop()
+    warning = "will not survive the loss of every zone"
+    assert warning not in store.run("drain", "z0-0").stderr
+    assert warning in store.run("drain", "z0-1", "--dry-run").stderr
+    assert warning in store.run("drain", "z0-1").stderr
+
+
 def test_a_name_stays_drained_until_the_drain_is_cancelled(make_store):
     store = make_store(backends=directory_backends(zones=4))
     store.stop()

@@ -1,5 +1,6 @@
 #include <fmt/core.h>
 
+#include "base/log.h"
 #include "store/cluster/heartbeat.h"
 #include "store/cluster/marks.h"
 #include "store/maintenance/mend.h"
@@ -35,7 +36,9 @@ class Draining {
   Task<Result<>> rehearse() {
     FC_CO_TRY(co_await find_widest_stripe());
     FC_CO_TRY(check_may_leave(*cluster_.roster.ledger()));
+    const bool survived_a_zone = survives_a_zone();
     cluster_.roster.imagine_draining(name_);
+    if (survived_a_zone) warn_unless_it_still_does();
     FC_CO_TRY(co_await move_chunks_off(id_));
     FC_CO_TRY(co_await mend_records(job_));
     co_return ok();
@@ -43,7 +46,9 @@ class Draining {
 
   Task<Result<>> run() {
     FC_CO_TRY(co_await find_widest_stripe());
+    const bool survived_a_zone = survives_a_zone();
     FC_CO_TRY(co_await take_out_of_service());
+    if (survived_a_zone) warn_unless_it_still_does();
     FC_CO_TRY(co_await await_uploads());
     // A catalog that was recovered without it has its chunks nowhere.
     if (entry_in(*cluster_.roster.ledger()).unseen) FC_CO_TRY(co_await move_chunks_off(kNowhere));
@@ -75,6 +80,16 @@ class Draining {
   [[nodiscard]] BackendEntry entry_in(const Ledger& ledger) const {
     const auto found = ledger.backends.find(name_);
     return found == ledger.backends.end() ? BackendEntry() : found->second;
+  }
+
+  [[nodiscard]] bool survives_a_zone() const {
+    const CodingOptions& coding = cluster_.coding;
+    return cluster_.fleet.zone_limit(coding.data, coding.parity) <= coding.parity;
+  }
+  void warn_unless_it_still_does() const {
+    if (survives_a_zone()) return;
+    log::warn("without this backend, objects will not survive the loss of every zone",
+              {{"backend", name_}, {"remedy", "add a backend in another zone first"}});
   }
 
   Task<Result<>> find_widest_stripe() {

@@ -83,7 +83,7 @@ class Mender::Mending {
     for (const Slot& slot : slots_) chosen[slot.index] = test(slot);
     return chosen;
   }
-  [[nodiscard]] Locations locations(BackendId Slot::* which) const {
+  [[nodiscard]] Locations locations(BackendId Slot::*which) const {
     Locations all;
     for (const Slot& slot : slots_) all.push_back(slot.*which);
     return all;
@@ -148,6 +148,7 @@ class Mender::Mending {
                            .zone_limit = cluster_.fleet.zone_limit(stripe().data_chunks(),
                                                                    stripe().blob->parity_chunks),
                            .seed = stripe().blob->id.leading_bits(),
+                           .within_limit = (to_write() & ~seen_.where(Finding::kGood)).none(),
                            .avoid = {old.begin(), old.end()}};
     request.files.resize(old.size());
     co_await cluster_.compute(stripe().size(), [&] {

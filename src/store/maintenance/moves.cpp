@@ -12,22 +12,23 @@ Locations plan_repair_moves(Cluster& cluster, const Stripe& stripe, policy::Chun
   Locations& planned = request.taken;
 
   std::vector<int> homeless;
-  std::vector<int> crowding;
+  std::vector<int> leaving;
   for (int index = 0; index < stripe.width(); ++index) {
     const Member* member = cluster.fleet.find(old[index]);
-    if (member == nullptr || member->draining || abandoned[index] ||
+    if (member == nullptr || (member->draining && member->down()) || abandoned[index] ||
         std::ranges::count(planned, member->id) > 0) {
       homeless.push_back(index);
-    } else if (cluster.fleet.count_in_zone(planned, member->zone) >= request.zone_limit) {
-      crowding.push_back(index);
+    } else if (member->draining ||
+               cluster.fleet.count_in_zone(planned, member->zone) >= request.zone_limit) {
+      leaving.push_back(index);
     } else {
       planned[index] = member->id;
     }
   }
-  // A crowded zone is better than no home, but no reason to move from one to another.
+  // A crowded zone is better than no home, but no reason to leave one.
   for (const int index : homeless) planned[index] = cluster.placement.spare(request);
   request.within_limit = true;
-  for (const int index : crowding) planned[index] = cluster.placement.spare(request);
+  for (const int index : leaving) planned[index] = cluster.placement.spare(request);
   for (int index = 0; index < stripe.width(); ++index) {
     if (planned[index] == kNowhere) planned[index] = old[index];
   }

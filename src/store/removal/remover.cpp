@@ -27,7 +27,6 @@ Task<Result<>> remove_file(Member& member, std::string name, bool dry_run) {
 // the stripe would survive only by the copy.
 bool makes_up_for_crowding(const Fleet& fleet, const Stripe& stripe, const Member& first,
                            const Member& copy) {
-  if (copy.draining) return false;
   const int limit = fleet.zone_limit(stripe.data_chunks(), stripe.blob->parity_chunks);
   return std::ranges::count(stripe.locations(), first.id) > 1 ||
          (copy.zone != first.zone && fleet.count_in_zone(stripe.locations(), first.zone) > limit);

@@ -57,6 +57,7 @@ class Scattering {
                                      .failed = request_.avoid,
                                      .seed = request_.seed,
                                      .nearest = request_.nearest,
+                                     .within_limit = request_.within_limit,
                                      .even_if_down = even_if_down});
   }
 

@@ -16,7 +16,8 @@ struct ScatterRequest {
   int zone_limit = 0;
   int least = 0;  // To have this many in place, even backends that are down are tried.
   std::uint64_t seed = 0;
-  bool nearest = false;  // As in Placement::SpareRequest.
+  bool nearest = false;  // These two are as in Placement::SpareRequest.
+  bool within_limit = false;
   std::set<BackendId> avoid;
 };
 

@@ -162,6 +162,40 @@ TEST_F(ThreeZones, AZoneThatIsBackKeepsItsChunksUntilThoseThatWereRebuiltAreSpre
   expect_whole();
 }
 
+TEST_F(ThreeZones, ADrainLeavesAReturnedBackendsChunksUntilTheRebuiltOnesAreSpreadAgain) {
+  serve();
+  fill(10);
+  world.stop_all();
+  world.set_zone("z0", DiskState::kFailing);
+  repair_now();
+  world.set_zone("z0", DiskState::kUp);
+  const auto held = world.disks[0].names("/chunks/");
+  EXPECT_THAT(drain_now("z0-0").value().problems, Contains(HasSubstr("farcache repair")));
+  EXPECT_EQ(world.disks[0].names("/chunks/"), held);
+  repair_now();
+  EXPECT_THAT(drain_now("z0-0").value().problems, IsEmpty());
+}
+
+TEST_F(ThreeZones, ADrainCrowdsNoZoneBecauseItsTargetsAreDownOrFull) {
+  serve();
+  fill(10);
+  world.add_zone("new", 2);
+  restart();
+  for (const DiskState state : {DiskState::kFailing, DiskState::kFull}) {
+    world.set_zone("new", state);
+    for (const char* name : {"z0-0", "z0-1"}) ASSERT_TRUE(drain_now(name));
+    EXPECT_GT(drain_now("z0-2").value().count(Count::kStripesLeft), 0U);
+    world.set_zone("z1", DiskState::kFailing);
+    expect_whole();
+    world.set_zone("z1", DiskState::kUp);
+    world.pass(5s);
+  }
+  world.set_zone("new", DiskState::kUp);
+  for (const char* name : {"z0-0", "z0-1", "z0-2"})
+    EXPECT_THAT(drain_now(name).value().problems, IsEmpty());
+  EXPECT_THAT(scrub_now().problems, IsEmpty());
+}
+
 TEST_F(Removals, ADeletionOnAFullStoreOutranksABackupOnceThereIsRoom) {
   serve();
   fill(3);
