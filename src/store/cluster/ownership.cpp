@@ -90,6 +90,8 @@ Task<Result<Ownership::Step>> Ownership::step_towards_session(Progress progress)
   std::set<std::string> alive = std::exchange(ledger.sessions, open);
   if (!accompanied) FC_CO_TRY(co_await forget_unused_backends(amendment));
   FC_CO_ASSIGN(const Examination examination, co_await check_marks(amendment));
+  // A job may be what mends that.
+  if (cluster_.frontend) FC_CO_TRY(check_no_rival(ledger, examination.witnesses));
 
   FC_CO_ASSIGN(const Id place,
                co_await cluster_.ask([&] { return cluster_.catalog->cluster().place(); }));

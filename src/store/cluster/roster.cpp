@@ -1,13 +1,19 @@
 #include "store/cluster/roster.h"
 
+#include <fmt/format.h>
+
 namespace farcache::store {
 namespace {
 
-bool hide_no_record(const Ledger& ledger, const Names& absent) {
+// No change is taken by those alone.
+bool are_one_zone(const Ledger& ledger, const Names& backends) {
   Names zones;
-  for (const std::string& name : absent) zones.insert(ledger.backends.at(name).zone);
-  return std::ssize(absent) <= ledger.least_parity.value_or(0) ||
-         (zones.size() == 1 && ledger.records_span_zones);
+  for (const std::string& name : backends) zones.insert(ledger.backends.at(name).zone);
+  return zones.size() == 1 && ledger.records_span_zones;
+}
+
+bool hide_no_record(const Ledger& ledger, const Names& absent) {
+  return std::ssize(absent) <= ledger.least_parity.value_or(0) || are_one_zone(ledger, absent);
 }
 
 }  // namespace
@@ -30,6 +36,20 @@ bool is_quorum(const Ledger& ledger, const Names& present) {
   // No mark has gone to an unseen backend that is still away.
   std::erase_if(absent, [&](const std::string& name) { return ledger.backends.at(name).unseen; });
   return there > absent.size() || hide_no_record(ledger, absent);
+}
+
+Result<> check_no_rival(const Ledger& ledger, const Names& present) {
+  Names absent = absent_from(ledger, present);
+  const std::size_t there = absent_from(ledger, {}).size() - absent.size();
+  // The operator has chosen to go on without them.
+  if (ledger.partial)
+    std::erase_if(absent, [&](const std::string& name) { return ledger.backends.at(name).unseen; });
+  if (absent.size() < std::max<std::size_t>(there, 2) || are_one_zone(ledger, absent)) return ok();
+  return fail(
+      Code::kUnavailable,
+      fmt::format("backends {} are out of service, which is half or more, and may have "
+                  "changes that the catalog lacks; bring them back, or repair or drain them",
+                  fmt::join(absent, ", ")));
 }
 
 Roster::Roster(Fleet& fleet, Ledger own)

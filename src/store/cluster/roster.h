@@ -17,6 +17,9 @@ Names absent_from(const Ledger& ledger, const Names& present);
 bool sees_every_record(const Ledger& ledger, const Names& present);
 // Whether so many are `present` that one of them took the last mark.
 bool is_quorum(const Ledger& ledger, const Names& present);
+// Fails if the backends that are not `present` could have taken changes for another catalog, of
+// which these would show nothing.
+Result<> check_no_rival(const Ledger& ledger, const Names& present);
 
 // The ledger by which this process judges its backends: the catalog's, or the backends' own while
 // that has overtaken it. Keeps the fleet's flags in step with it. Thread-safe.

@@ -16,6 +16,13 @@ constexpr std::array kRecoverCounts{Count::kBuckets,       Count::kObjects,
 constexpr Duration kUnmarkedTime = std::chrono::minutes(20);
 constexpr Duration kLongestAbsence = std::chrono::years(10);
 
+// An older deletion does not count: another backup may have written it again.
+bool is_recordless(const SubjectView& view) {
+  if (!view.current || view.current->deleted) return false;
+  return view.listed.empty() || (view.listed.back().named.deleted &&
+                                 view.listed.back().named.sequence < view.current->sequence);
+}
+
 class Recovery {
  public:
   Recovery(Job& job, RecoverOptions options)
@@ -220,8 +227,7 @@ class Recovery {
     std::vector<catalog::Record> recordless;
     const SubjectVisitor visit = [&](const SubjectView& view) -> Task<Result<>> {
       FC_CO_TRY(check_in_sight(listing.listed(), cause_in(listing)));
-      if (!swept_since_ || !view.listed.empty() || view.current->deleted)
-        co_return co_await restoration_.take(view);
+      if (!swept_since_ || !is_recordless(view)) co_return co_await restoration_.take(view);
       recordless.push_back(*view.current);
       co_return ok();
     };

@@ -70,8 +70,9 @@ class Sweeping {
     for (std::span<const Id> rest = emptied_; !rest.empty();) {
       const auto some = rest.first(std::min(rest.size(), kBlobsForgottenAtOnce));
       rest = rest.subspan(some.size());
-      FC_CO_TRY(co_await cluster_.ask(
-          [&] { return cluster_.catalog->blobs().forget({some.begin(), some.end()}); }));
+      FC_CO_TRY(co_await cluster_.ask([&] {
+        return cluster_.catalog->blobs().forget({some.begin(), some.end()});
+      }));
     }
     co_return ok();
   }
@@ -205,6 +206,13 @@ Task<Result<>> sweep(Job& job, Duration grace, Member* leaving) {
     FC_CO_TRY(co_await flush_outbox(job.maintenance.writing, horizon));
   }
   FC_CO_ASSIGN(Needs needs, co_await Needs::begin(cluster, horizon, dry_run));
+  if (leaving == nullptr) {
+    Names in_service;
+    for (const Member* member : cluster.fleet.members()) {
+      if (!member->down()) in_service.insert(member->info.name);
+    }
+    FC_CO_TRY(check_no_rival(*cluster.roster.ledger(), in_service));
+  }
   Sweeping sweeping(job, std::move(needs), leaving);
   FC_CO_TRY(co_await sweeping.sweep_records(full_mark));
   FC_CO_TRY(co_await sweeping.sweep_chunks());

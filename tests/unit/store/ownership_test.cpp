@@ -128,6 +128,66 @@ TEST_F(Catalogs, RecoveryKeepsItsRate) {
   EXPECT_NEAR(to_seconds(world.now() - began), 60, 5);
 }
 
+TEST_F(Catalogs, AnOlderBackupsDeletionDoesNotVouchForANewerBackupsKey) {
+  serve();
+  fill(1);
+  write("key", 10);
+  ASSERT_TRUE(world.run(store().delete_object(kBucket, "key", {})));
+  const std::string monday = world.back_up_catalog();
+  write("key", 10);
+  const std::string tuesday = world.back_up_catalog();
+  ASSERT_TRUE(world.run(store().delete_object(kBucket, "key", {})));
+  forget_deletions();
+  for (const std::string& backup : {monday, tuesday}) {
+    world.stop_all();
+    world.restore_catalog(backup);
+    bring_up_to_date();
+    repair_now();
+  }
+}
+
+class FourZonesOfOne : public StoreTest {
+ protected:
+  FourZonesOfOne() : StoreTest(4, 1) { world.options.coding.data = 2; }
+  void take_away(std::size_t first) {
+    for (std::size_t disk = 0; disk < 4; ++disk)
+      world.disks[disk].state = disk / 2 == first / 2 ? DiskState::kFailing : DiskState::kUp;
+  }
+};
+
+TEST_F(FourZonesOfOne, HalfOfTheBackendsAreReadAndRecoveredButStartNoChanges) {
+  serve();
+  fill(3);
+  world.stop_all();
+  const std::string backup = world.back_up_catalog();
+  take_away(0);
+  ASSERT_TRUE(recover_now());
+  for (const bool is_backup : {false, true}) {
+    world.stop_all();
+    if (is_backup) {
+      world.restore_catalog(backup);
+      take_away(2);
+    }
+    serve();
+    expect_whole();
+    EXPECT_THAT(refusal_of(world.run(store().delete_object(kBucket, "0", {}))),
+                HasSubstr("half or more"));
+    EXPECT_THAT(refusal_of(collect_now()), HasSubstr(is_backup ? "half or more" : "recovered"));
+  }
+}
+
+TEST_F(FourZonesOfOne, ChangesResumeOnceTheLostHalfIsRefilled) {
+  serve();
+  fill(3);
+  world.stop_all();
+  for (const char* zone : {"z0", "z1"}) world.wipe(zone);
+  serve();
+  EXPECT_THAT(repair_now().problems, IsEmpty());
+  world.pass(35s);
+  fill(1);
+  expect_whole();
+}
+
 class TwoZones : public StoreTest {
  protected:
   TwoZones() : StoreTest(2, 2) { world.options.coding.data = 2; }
