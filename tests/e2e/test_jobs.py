@@ -1,7 +1,9 @@
 """Maintenance jobs beside each other, interrupted, rehearsed and left with work to do."""
 
 import collections
+import contextlib
 import shutil
+import sqlite3
 
 import pytest
 
@@ -84,6 +86,20 @@ def test_a_drain_warns_if_the_zones_that_remain_cannot_survive_each_others_loss(
     assert warning not in store.run("drain", "z0-0").stderr
     assert warning in store.run("drain", "z0-1", "--dry-run").stderr
     assert warning in store.run("drain", "z0-1").stderr
+
+
+@pytest.mark.parametrize("damage", ["DELETE FROM blobs", "UPDATE blobs SET refs = 0, released = 1"])
+def test_gc_removes_no_chunk_of_an_object_whose_other_rows_are_damaged(make_store, damage):
+    store = make_store()
+    store.stop()
+    with contextlib.closing(sqlite3.connect(store.folder / "catalog.db")) as catalog, catalog:
+        catalog.execute(damage)
+    chunks = chunk_files(store)
+    assert "catalog is damaged" in store.run(*GC_NOW, expect=1).stderr
+    assert chunk_files(store) == chunks
+    lose_catalog(store)
+    store.run("recover")
+    store.assert_whole()
 
 
 def test_a_name_stays_drained_until_the_drain_is_cancelled(make_store):

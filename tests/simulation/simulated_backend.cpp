@@ -58,6 +58,10 @@ class SimulatedBackend final : public backend::Backend {
     const auto anchor = anchor_;
     FC_CO_TRY(co_await arrive(name));
     FC_CO_TRY(check_anchor(anchor.get(), name));
+    if (disk_.holds_removals && name.find("/chunks/") != std::string::npos) {
+      disk_.held_removals.push_back(name);
+      co_return fail(Code::kUnavailable, "no answer");
+    }
     disk_.files.erase(name);
     co_return co_await leave();
   }

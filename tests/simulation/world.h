@@ -39,6 +39,8 @@ struct Disk {
   bool is_directory = true;  // It holds to its anchor, as a bucket cannot.
   Files files;
   bool mounted = true;
+  bool holds_removals = false;  // Those of chunks fail, and are listed here.
+  std::vector<std::string> held_removals;
   Files hidden;  // Its own files while it is not mounted, and else those of the mount point.
   std::uint64_t chunk_reads = 0;
   std::uint64_t bytes_read = 0;  // By those.

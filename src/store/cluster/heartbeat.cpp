@@ -33,7 +33,7 @@ struct Heartbeat {
   WallTime oldest_upload;  // Or `sent`, with none in flight.
   std::string site;
   std::map<BackendId, float> latency_ms;
-  std::set<BackendId> backends;  // In its configuration.
+  std::map<BackendId, std::string> zones;  // Of the backends in its configuration.
 };
 
 std::string encode_heartbeat(const Heartbeat& beat) {
@@ -49,8 +49,11 @@ std::string encode_heartbeat(const Heartbeat& beat) {
     out.number(id);
     out.number(from_ms(ms).count());
   }
-  out.number(beat.backends.size());
-  for (const BackendId id : beat.backends) out.number(id);
+  out.number(beat.zones.size());
+  for (const auto& [id, zone] : beat.zones) {
+    out.number(id);
+    out.text(zone);
+  }
   return out.finish();
 }
 
@@ -63,8 +66,10 @@ Heartbeat decode_heartbeat(const std::string& frontend, const std::string& store
     const auto id = in.number<BackendId>();
     beat.latency_ms[id] = static_cast<float>(to_ms(Duration(in.number<std::int64_t>())));
   }
-  for (std::size_t left = in.count(); left > 0; --left)
-    beat.backends.insert(in.number<BackendId>());
+  for (std::size_t left = in.count(); left > 0; --left) {
+    const auto id = in.number<BackendId>();
+    beat.zones[id] = in.text();
+  }
   return in.read_exactly() ? beat : Heartbeat{frontend};
 }
 
@@ -113,6 +118,12 @@ std::map<BackendId, float> own_latencies(const Cluster& cluster) {
   return latencies;
 }
 
+std::map<BackendId, std::string> own_zones(const Cluster& cluster) {
+  std::map<BackendId, std::string> zones;
+  for (const Member* member : cluster.fleet.members()) zones[member->id] = member->info.zone;
+  return zones;
+}
+
 Heartbeat present_heartbeat(const Cluster& cluster) {
   const WallTime now = cluster.timeline.now();
   Heartbeat beat{.sent = now,
@@ -120,8 +131,8 @@ Heartbeat present_heartbeat(const Cluster& cluster) {
                  .needs_since = now,
                  .oldest_upload = cluster.uploads.oldest().value_or(now),
                  .site = cluster.site,
-                 .latency_ms = own_latencies(cluster)};
-  for (const Member* member : cluster.fleet.members()) beat.backends.insert(member->id);
+                 .latency_ms = own_latencies(cluster),
+                 .zones = own_zones(cluster)};
   if (const auto oldest = cluster.requests.oldest()) {
     beat.needs_since = std::min(now, *oldest - kCommitAllowance);
   }
@@ -242,7 +253,7 @@ Task<Result<bool>> any_frontend_alive(Cluster& cluster) {
 Task<Result<>> check_frontends_know_backends(Cluster& cluster, BackendId leaving) {
   const auto lacked_by = [&](const Heartbeat& beat) {
     return cluster.fleet.where([&](const Member& member) {
-      return !member.draining && member.id != leaving && !beat.backends.contains(member.id);
+      return !member.draining && member.id != leaving && !beat.zones.contains(member.id);
     });
   };
   const HeartbeatTest lacks_one = [&](const Heartbeat& beat) { return !lacked_by(beat).empty(); };
@@ -253,6 +264,14 @@ Task<Result<>> check_frontends_know_backends(Cluster& cluster, BackendId leaving
                  fmt::format("a frontend is running without backend {}, and could not read what is "
                              "moved there; restart every frontend with this configuration first",
                              lacked.front()->info.name));
+}
+
+Task<Result<bool>> other_zones_in_use_since(Cluster& cluster, WallTime since) {
+  const Duration age = cluster.timeline.now() - since + kHeartbeatLease;
+  FC_CO_ASSIGN(const std::vector<Heartbeat> beats, co_await read_heartbeats(cluster, age, true));
+  co_return std::ranges::any_of(beats, [&](const Heartbeat& beat) {
+    return beat.zones != own_zones(cluster) && (!beat.withdrawn || beat.sent >= since);
+  });
 }
 
 Task<Result<>> prune_heartbeats(Cluster& cluster) {

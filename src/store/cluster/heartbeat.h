@@ -35,6 +35,9 @@ Task<Result<bool>> any_frontend_alive(Cluster& cluster);
 // not to `leaving`.
 Task<Result<>> check_frontends_know_backends(Cluster& cluster, BackendId leaving);
 
+// Whether a frontend with other backends or zones than this process's may have run since then.
+Task<Result<bool>> other_zones_in_use_since(Cluster& cluster, WallTime since);
+
 // Removes the heartbeats of frontends that have long been dead.
 Task<Result<>> prune_heartbeats(Cluster& cluster);
 

@@ -1,4 +1,5 @@
 #include "store/maintenance/mend.h"
+#include "store/maintenance/record_audit.h"
 
 namespace farcache::store {
 namespace {
@@ -42,6 +43,8 @@ Task<Result<Report>> rebalance(Maintenance& maintenance, JobOptions options) {
   const Id from_the_start;
   FC_CO_TRY(co_await job.walk_blobs("moving chunks", nullptr, from_the_start, visit));
   FC_CO_TRY(co_await mender.finish());
+  // A new zone takes copies of the records too.
+  FC_CO_TRY(co_await mend_records(job));
   co_return job.finish();
 }
 

@@ -2,6 +2,7 @@
 
 #include "store/cluster/comparison.h"
 #include "store/cluster/durability.h"
+#include "store/cluster/heartbeat.h"
 #include "store/cluster/stored_ledger.h"
 #include "store/format/names.h"
 #include "store/format/record_file.h"
@@ -118,13 +119,22 @@ Task<Result<bool>> mend_record(Job& job, Version version, bool noted) {
   co_return false;
 }
 
-// After a pass that left every record with all its copies.
-Task<Result<>> note_zones_spanned(Cluster& cluster) {
+// After a pass, from `began`, that left every record with all its copies.
+Task<Result<>> note_zones_spanned(Job& job, WallTime began) {
+  Cluster& cluster = job.cluster;
   const auto ledger = cluster.roster.ledger();
   if (ledger->records_span_zones || ledger->least_parity == 0 ||
       cluster.fleet.zones_in_service() < 2)
     co_return ok();
   FC_CO_ASSIGN(Amendment amendment, co_await Amendment::begin(cluster));
+  FC_CO_ASSIGN(const bool mixed, co_await other_zones_in_use_since(cluster, began));
+  if (mixed) {
+    job.problem(
+        "a frontend has run lately with other zones, so its records may all be in one of these; "
+        "restart every frontend with this configuration, and run `farcache repair` again");
+    job.report.skipped_work = true;
+    co_return ok();
+  }
   amendment.ledger.records_span_zones = true;
   cluster.ownership.note_change();
   co_return co_await amendment.save();
@@ -153,6 +163,7 @@ Task<Result<>> scrub_records(Job& job) {
 
 Task<Result<bool>> mend_records(Job& job) {
   Cluster& cluster = job.cluster;
+  const WallTime began = cluster.timeline.now();
   FC_CO_ASSIGN(const std::set<Id> noted, co_await bad_records(cluster));
   MergedListing listing(cluster, Folder::kRecords);
   // Under the lock, so that no copy goes to a backend whose drain has begun.
@@ -174,7 +185,7 @@ Task<Result<bool>> mend_records(Job& job) {
   FC_CO_TRY(co_await batch.flush());
   job.report.skipped_work |= !all_whole;
   if (job.options.dry_run || !all_whole) co_return all_whole;
-  FC_CO_TRY(co_await note_zones_spanned(cluster));
+  FC_CO_TRY(co_await note_zones_spanned(job, began));
   if (!listing.failures().empty()) co_return true;
   for (const Id& subject : noted) FC_CO_TRY(co_await note_bad_record(cluster, subject, false));
   co_return true;

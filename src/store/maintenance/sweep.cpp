@@ -9,6 +9,7 @@
 #include "store/cluster/marks.h"
 #include "store/maintenance/batch.h"
 #include "store/maintenance/unknown_blobs.h"
+#include "store/removal/unanswered.h"
 #include "store/writing/records.h"
 
 namespace farcache::store {
@@ -17,6 +18,7 @@ namespace {
 // Any more wait for the next run.
 constexpr std::size_t kMostDeletionsForgotten = 1'000'000;
 constexpr std::size_t kBlobsForgottenAtOnce = 1000;
+constexpr std::size_t kUnknownChunksAtOnce = 500'000;
 
 class Sweeping {
  public:
@@ -42,7 +44,8 @@ class Sweeping {
         job_.problem(
             fmt::format("{} is a change that the catalog lacks, and is damaged or on a backend "
                         "that cannot be trusted; no unknown chunk is removed while it is there. "
-                        "If `farcache repair` does not mend that, delete its copies",
+                        "If `farcache repair` does not mend that, even after `drain --cancel` of a "
+                        "drained backend, delete its copies",
                         record_name(cluster_.deployment, view.listed.back().named)));
       } else if (view.listed.size() > 1 || leaving_ != nullptr || is_unwritten_deletion(view)) {
         FC_CO_TRY(co_await removals_.add(remove_records(view), 0));
@@ -116,12 +119,24 @@ class Sweeping {
       job_.problem(fmt::format("chunks that the catalog never knew were kept, since {}",
                                needs_.unknown_blobs_stay()));
     }
-    if (!needs_.rules_out(view)) co_return ok();
-    if (!view.blob && job_.options.background) {
+    if (!needs_.may_rule_out(view)) co_return ok();
+    if (view.blob) co_return co_await removals_.add(remove_blob(view), 0);
+    if (job_.options.background) {
       unknown_.add(view);
       co_return ok();
     }
-    co_return co_await removals_.add(remove_blob(view), 0);
+    unchecked_.push_back(view);
+    unchecked_chunks_ += view.chunks.size();
+    if (unchecked_chunks_ < kUnknownChunksAtOnce) co_return ok();
+    co_return co_await remove_unknown_blobs();
+  }
+
+  Task<Result<>> remove_unknown_blobs() {
+    const std::vector<BlobView> views = std::exchange(unchecked_, {});
+    unchecked_chunks_ = 0;
+    FC_CO_TRY(co_await needs_.check_unnamed(views));
+    for (const BlobView& view : views) FC_CO_TRY(co_await removals_.add(remove_blob(view), 0));
+    co_return co_await removals_.flush();
   }
 
   Task<Result<>> remove_blob(BlobView view) {
@@ -163,8 +178,8 @@ class Sweeping {
                       "no object is missing, run `farcache gc` to remove them",
                       held));
     } else {
-      for (const BlobView& view : unknown_.views())
-        FC_CO_TRY(co_await removals_.add(remove_blob(view), 0));
+      if (job_.options.background) unchecked_ = unknown_.views();
+      FC_CO_TRY(co_await remove_unknown_blobs());
     }
     const auto ledger = cluster_.roster.ledger();
     const bool keeps = ledger->keeps_unknown_chunks && (met_unknown_blob_ || !listing.complete());
@@ -185,6 +200,8 @@ class Sweeping {
   Batch removals_;
   Batch second_copies_;
   UnknownBlobs unknown_;
+  std::vector<BlobView> unchecked_;  // Unknown blobs that are to go.
+  std::size_t unchecked_chunks_ = 0;
   bool met_unknown_blob_ = false;
   std::vector<Id> emptied_;
 };
@@ -203,6 +220,7 @@ Task<Result<>> sweep(Job& job, Duration grace, Member* leaving) {
     FC_CO_ASSIGN(const Announcement announcement, co_await cluster.ownership.advance(nullptr));
     full_mark = announcement.reached_all;
     FC_CO_TRY(check_names(cluster));
+    FC_CO_TRY(co_await prune_unanswered_removals(cluster));
     FC_CO_TRY(co_await flush_outbox(job.maintenance.writing, horizon));
   }
   FC_CO_ASSIGN(Needs needs, co_await Needs::begin(cluster, horizon, dry_run));

@@ -4,11 +4,32 @@
 
 #include "store/cluster/comparison.h"
 #include "store/cluster/durability.h"
+#include "store/cluster/shared_values.h"
 
 namespace farcache::store {
 namespace {
 
 constexpr std::size_t kMostWaitingRecords = 100'000;
+constexpr std::size_t kRowsAtOnce = 1000;
+// Any more wait for the next run.
+constexpr std::size_t kMostCondemned = 4'000'000;
+
+Error damaged_catalog() {
+  return {
+      Code::kConflict,
+      "the catalog is damaged, since it has objects whose chunks it takes for garbage; stop all "
+      "frontends, move it away and run `farcache recover`"};
+}
+
+Result<std::vector<Id>> blobs_of(const catalog::Record& record) {
+  std::vector<Id> blobs;
+  if (record.deleted) return blobs;
+  FC_ASSIGN(const auto decoded, catalog::decode_record(record));
+  if (const auto* object = std::get_if<catalog::Object>(&decoded)) {
+    for (const catalog::Part& part : object->parts) blobs.push_back(part.blob.id);
+  }
+  return blobs;
+}
 
 }  // namespace
 
@@ -64,15 +85,22 @@ Task<Result<Needs>> Needs::begin(Cluster& cluster, WallTime horizon, bool dry_ru
   if (waiting.size() == kMostWaitingRecords) {
     needs.horizon_ = std::min(horizon, from_unix_us(waiting.back().sequence));
   }
+  FC_CO_TRY(co_await needs.list_condemned());
   co_return needs;
 }
 
+Task<Result<>> Needs::list_condemned() {
+  const BlobVisitor visit = [this](const BlobView& view) -> Task<Result<>> {
+    if (view.condemned && condemned_.size() < kMostCondemned) condemned_.push_back(view.id);
+    co_return ok();
+  };
+  const Id from_the_start;
+  co_return co_await walk_blobs(*cluster_, nullptr, from_the_start, visit);
+}
+
 Result<> Needs::keep_blobs_of(const catalog::Record& record) {
-  if (record.deleted) return ok();
-  FC_ASSIGN(const auto decoded, catalog::decode_record(record));
-  if (const auto* object = std::get_if<catalog::Object>(&decoded)) {
-    for (const catalog::Part& part : object->parts) kept_.insert(part.blob.id);
-  }
+  FC_ASSIGN(const std::vector<Id> blobs, blobs_of(record));
+  kept_.insert(blobs.begin(), blobs.end());
   return ok();
 }
 
@@ -80,6 +108,12 @@ Task<Result<bool>> Needs::note(SubjectView view, const MergedListing& listing) {
   FC_CO_TRY(listing.check_sees_every_record());
   FC_CO_ASSIGN(const bool known, co_await knows_subject(*cluster_, view, listing));
   all_clear_ &= known;
+  if (view.current && !condemned_.empty()) {
+    FC_CO_ASSIGN(const std::vector<Id> blobs, blobs_of(*view.current));
+    for (const Id& blob : blobs) {
+      if (std::ranges::binary_search(condemned_, blob)) co_return fail(damaged_catalog());
+    }
+  }
   const SubjectView::Version* settled = settled_version(*cluster_, view, WallTime::max());
   for (const SubjectView::Version& version : view.listed) {
     const catalog::Sequence sequence = version.named.sequence;
@@ -105,11 +139,39 @@ Result<> Needs::finish(const MergedListing& listing) {
   return ok();
 }
 
-bool Needs::rules_out(const BlobView& view) const {
+Task<Result<>> Needs::check_unnamed(const std::vector<BlobView>& unknown) {
+  unnamed_.clear();
+  std::set<Id> ids;
+  for (const BlobView& view : unknown) ids.insert(view.id);
+  catalog::Catalog& catalog = *cluster_->catalog;
+  Id after;
+  const auto check_page = [&]() -> Result<bool> {
+    FC_ASSIGN(const auto page, catalog.records().scan(after, kRowsAtOnce));
+    for (const catalog::Record& record : page) {
+      after = record.subject;
+      FC_ASSIGN(const std::vector<Id> blobs, blobs_of(record));
+      for (const Id& blob : blobs) {
+        // In a dry run, which raises no fence, it may have been committed meanwhile.
+        if (ids.erase(blob) == 0 || catalog.blobs().find(blob)) continue;
+        return fail(damaged_catalog());
+      }
+    }
+    return page.size() == kRowsAtOnce;
+  };
+  for (bool more = true; more && !ids.empty();) {
+    if (cluster_->tasks.stopping()) co_return fail(interrupted());
+    FC_CO_ASSIGN(more, co_await cluster_->ask(check_page));
+  }
+  unnamed_ = std::move(ids);
+  co_return ok();
+}
+
+bool Needs::may_rule_out(const BlobView& view) const {
   if (!finished_ || kept_.contains(view.id)) return false;
   if (!view.blob)
     return all_clear_ && unknown_blobs_stay_.empty() && catalog::birth_of(view.id) < horizon_;
-  return view.released && *view.released < horizon_ && (view.condemned || dry_run_);
+  return view.released && *view.released < horizon_ &&
+         (dry_run_ || (view.condemned && std::ranges::binary_search(condemned_, view.id)));
 }
 
 }  // namespace farcache::store

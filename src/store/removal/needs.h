@@ -26,15 +26,25 @@ class Needs {
   // Why every unknown blob stays, if it does: backends may be missing whose records name it.
   [[nodiscard]] std::string_view unknown_blobs_stay() const { return unknown_blobs_stay_; }
   // False for a blob that is live, young or named by such a record, and whenever it cannot tell.
-  [[nodiscard]] bool rules_out(const BlobView& view) const;
+  [[nodiscard]] bool may_rule_out(const BlobView& view) const;
+  // Reads all the catalog's records, and fails if one names any of these unknown blobs, as it does
+  // only in a damaged catalog.
+  Task<Result<>> check_unnamed(const std::vector<BlobView>& unknown);
+  // As may_rule_out(), and an unknown blob must be among those that were last checked.
+  [[nodiscard]] bool rules_out(const BlobView& view) const {
+    return may_rule_out(view) && (view.blob || unnamed_.contains(view.id));
+  }
 
  private:
   Result<> keep_blobs_of(const catalog::Record& record);
+  Task<Result<>> list_condemned();
 
   Cluster* cluster_ = nullptr;
   WallTime horizon_;
   bool dry_run_ = false;
   std::set<Id> kept_;
+  std::set<Id> unnamed_;
+  std::vector<Id> condemned_;  // In order.
   std::string_view unknown_blobs_stay_;
   bool all_clear_ = true;
   bool finished_ = false;

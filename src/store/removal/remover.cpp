@@ -9,6 +9,7 @@
 #include "store/cluster/identity.h"
 #include "store/cluster/marks.h"
 #include "store/cluster/shared_values.h"
+#include "store/removal/unanswered.h"
 
 namespace farcache::store {
 namespace {
@@ -112,17 +113,23 @@ Task<Result<>> Remover::remove_second_copy(ChunkName chunk, ListedFile file, Hel
   }
   Member& holder = *cluster_.fleet.find(file.backend);
   if (makes_up_for_crowding(cluster_.fleet, *stripe, *first, holder)) co_return ok();
+  FC_CO_ASSIGN(const std::set<BackendId> unanswered, co_await unanswered_removals(cluster_, chunk));
+  if (unanswered.contains(first->id)) co_return ok();
   if (first->id != written_to) {
     const Result<Bytes> good = co_await read_chunk(cluster_, *stripe, chunk.index, first->id);
     if (!good) co_return ok();
     const Result<> same = co_await check_unchanged(cluster_, holder);
     if (!same) co_return ok();
   }
-  if (!dry_run_) FC_CO_TRY(co_await check_still_held(cluster_, std::move(chunks_lock)));
+  if (!dry_run_) {
+    FC_CO_TRY(co_await note_removal(cluster_, chunk, holder.id, true));
+    FC_CO_TRY(co_await check_still_held(cluster_, std::move(chunks_lock)));
+  }
   std::vector<ListedFile> files{std::move(file)};
   std::string why = "the chunk is on backend " + first->info.name;
-  FC_CO_TRY(co_await remove(Kind::kChunks, std::move(files), std::move(why)));
-  co_return ok();
+  FC_CO_ASSIGN(const bool gone, co_await remove(Kind::kChunks, std::move(files), std::move(why)));
+  if (dry_run_ || !gone || unanswered.contains(holder.id)) co_return ok();
+  co_return co_await note_removal(cluster_, chunk, holder.id, false);
 }
 
 Task<Result<>> Remover::remove_spare_records(SubjectView view, WallTime horizon) {

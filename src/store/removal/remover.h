@@ -34,8 +34,9 @@ class Remover {
   // All chunks of a blob that `needs` rules out. True if none of the listed ones is left.
   Task<Result<bool>> remove_blob(BlobView view, const Needs& needs);
 
-  // A second copy of a live chunk, if the catalog has the chunk elsewhere and that one is good and
-  // not crowded. It is read to make sure, unless the caller has just written it to `written_to`.
+  // A second copy of a live chunk, if the catalog has the chunk elsewhere and that one is good, not
+  // crowded, and under no unanswered removal. It is read to make sure, unless the caller has just
+  // written it to `written_to`.
   Task<Result<>> remove_second_copy(ChunkName chunk, ListedFile file, HeldLock chunks_lock,
                                     BackendId written_to);
 

@@ -4,7 +4,19 @@
 namespace farcache::store::sim {
 namespace {
 
-class Jobs : public StoreTest {};
+class Jobs : public StoreTest {
+ protected:
+  void interrupt_a_scrub_of_twenty_stripes() {
+    serve();
+    for (int i = 0; i < 20; ++i) write(std::to_string(i), kStripe);
+    Process& tool = world.open();
+    const auto interrupted = start(
+        world.executor(), scrub(tool.maintenance(), {.rate = 384 * kKiB}, ScrubScope::kResumed));
+    world.pass(12s);
+    tool.crash();
+    world.run_until([&] { return interrupted.ready(); });
+  }
+};
 
 TEST_F(Jobs, RepairMendsAllThatScrubFinds) {
   serve();
@@ -64,28 +76,14 @@ TEST_F(Jobs, AStripeThatOnlyWaitsForBackendsIsNeitherLostNorReadAgainAndAgain) {
 }
 
 TEST_F(Jobs, ScrubKeepsItsRateAndResumes) {
-  serve();
-  for (int i = 0; i < 20; ++i) write(std::to_string(i), kStripe);
-  Process& tool = world.open();
-  const auto interrupted = start(
-      world.executor(), scrub(tool.maintenance(), {.rate = 384 * kKiB}, ScrubScope::kResumed));
-  world.pass(12s);
-  tool.crash();
-  world.run_until([&] { return interrupted.ready(); });
+  interrupt_a_scrub_of_twenty_stripes();
   EXPECT_NEAR(static_cast<double>(take_count(&Disk::chunk_reads)), 12 * 6, 12);
   EXPECT_NEAR(static_cast<double>(scrub_now().count(Count::kChunksChecked)), 10 * 6, 12);
   EXPECT_EQ(scrub_now().count(Count::kChunksChecked), 20U * 6);
 }
 
 TEST_F(Jobs, AResumedScrubFindsWhatWasLostFromThePartThatItHadRead) {
-  serve();
-  for (int i = 0; i < 20; ++i) write(std::to_string(i), kStripe);
-  Process& tool = world.open();
-  const auto interrupted = start(
-      world.executor(), scrub(tool.maintenance(), {.rate = 384 * kKiB}, ScrubScope::kResumed));
-  world.pass(12s);
-  tool.crash();
-  world.run_until([&] { return interrupted.ready(); });
+  interrupt_a_scrub_of_twenty_stripes();
   Disk& disk = world.disks.front();
   disk.files.erase(disk.names("/chunks/").front());
 

@@ -146,6 +146,33 @@ TEST_F(Catalogs, AnOlderBackupsDeletionDoesNotVouchForANewerBackupsKey) {
   }
 }
 
+class OneZone : public StoreTest {
+ protected:
+  OneZone() : StoreTest(1, 6) {}
+};
+
+TEST_F(OneZone, RecoveryDoesWithoutItOnlyOnceNoFrontendKeepsItsRecordsThere) {
+  serve();
+  fill(3);
+  for (const char* zone : {"n0", "n1"}) world.add_zone(zone, 2);
+  EXPECT_THAT(repair_now().problems, Contains(HasSubstr("restart every frontend")));
+  fill(3);
+  restart();
+  const auto drill_without_it = [this] {
+    const std::string url = world.catalog_url;
+    world.lose_catalog();
+    world.set_zone("z0", DiskState::kFailing);
+    Result<Report> report = recover_in_place({.drill = true});
+    world.set_zone("z0", DiskState::kUp);
+    world.catalog_url = url;
+    world.pass(5s);
+    return report;
+  };
+  EXPECT_THAT(refusal_of(drill_without_it()), HasSubstr("--partial"));
+  EXPECT_THAT(command(rebalance, {}).value().problems, IsEmpty());
+  EXPECT_EQ(drill_without_it().value().count(Count::kObjects), 6U);
+}
+
 class FourZonesOfOne : public StoreTest {
  protected:
   FourZonesOfOne() : StoreTest(4, 1) { world.options.coding.data = 2; }

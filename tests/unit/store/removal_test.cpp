@@ -11,6 +11,15 @@ class Removals : public StoreTest {
   void set_all(DiskState state) {
     for (Disk& disk : world.disks) disk.state = state;
   }
+  void empty_it_for_good() {
+    delete_all();
+    world.pass(15s);
+    EXPECT_THAT(collect_now().value().problems, IsEmpty());
+    EXPECT_EQ(world.count_files("/chunks/"), 0U);
+    set_all(DiskState::kUp);
+    fill(1);
+    EXPECT_EQ(recover_now().value().count(Count::kObjects), 1U);
+  }
   // Leaves chunks that the catalog never knew.
   void fail_uploads(int count) {
     const Write refused{
@@ -108,14 +117,7 @@ TEST_F(Removals, AFullStoreCanBeEmptiedAndNoKeyComesBack) {
   set_all(DiskState::kFull);
   restart();
   EXPECT_TRUE(world.run(put(*frontend, {"more", "x"})).is(Code::kUnavailable));
-  delete_all();
-  world.pass(15s);
-  EXPECT_THAT(collect_now().value().problems, IsEmpty());
-  EXPECT_EQ(world.count_files("/chunks/"), 0U);
-
-  set_all(DiskState::kUp);
-  fill(1);
-  EXPECT_EQ(recover_now().value().count(Count::kObjects), 1U);
+  empty_it_for_good();
 }
 
 TEST_F(Removals, AFullStoreWhoseCatalogIsLostIsRecoveredOnTheOperatorsWordAndEmptied) {
@@ -129,13 +131,39 @@ TEST_F(Removals, AFullStoreWhoseCatalogIsLostIsRecoveredOnTheOperatorsWordAndEmp
   EXPECT_EQ(recover_in_place({.stopped = true}).value().count(Count::kObjects), 10U);
   serve();
   expect_whole();
-  delete_all();
-  world.pass(15s);
-  EXPECT_THAT(collect_now().value().problems, IsEmpty());
-  EXPECT_EQ(world.count_files("/chunks/"), 0U);
-  set_all(DiskState::kUp);
-  fill(1);
-  EXPECT_EQ(recover_now().value().count(Count::kObjects), 1U);
+  empty_it_for_good();
+}
+
+TEST_F(Removals, ARemovalThatLandsAfterItsChunkHasBeenMovedBackCostsNoObject) {
+  const auto move_to = [this](bool first_half) {
+    for (Disk& disk : world.disks) disk.latency_ms = (disk.zone < "z2") == first_half ? 5 : 50;
+    serve();
+    world.pass(10s);
+    world.stop_all();
+    return command(rebalance, {}).value().count(Count::kChunksWritten);
+  };
+  world.options.coding.data = 2;
+  serve();
+  fill(10);
+  world.stop_all();
+  world.options.coding.placement = policy::PlacementMode::kNear;
+  move_to(true);
+  for (Disk& disk : world.disks) disk.holds_removals = true;
+  ASSERT_GT(move_to(false), 0U);
+  for (Disk& disk : world.disks) disk.holds_removals = false;
+  EXPECT_TRUE(collect_now());
+  ASSERT_GT(move_to(true), 0U);
+  EXPECT_TRUE(collect_now());
+  for (Disk& disk : world.disks) {
+    for (const std::string& name : disk.held_removals) disk.files.erase(name);
+  }
+  EXPECT_EQ(repair_now().count(Count::kStripesLost), 0U);
+  world.skip(2h);
+  EXPECT_TRUE(collect_now());
+  EXPECT_EQ(world.count_files("/chunks/"), 40U);
+  EXPECT_THAT(world.open().cluster().catalog->cluster().values("removing/").value(), IsEmpty());
+  serve();
+  expect_whole();
 }
 
 class ThreeZones : public StoreTest {
