@@ -85,12 +85,24 @@ bool is_rolled_back(const BackendEntry& entry, const Result<Ledger>& owner_file)
          std::ranges::count(entry.unanswered, owner_file->mark.number) == 0;
 }
 
+// It shows a mark that was never sent to it, so a copy of the deployment used it while it was away.
+bool was_used_by_another(const Ledger& ledger, const BackendEntry& entry,
+                         const Result<Ledger>& owner_file) {
+  if (!owner_file || owner_file->claimed || entry.unseen || entry.mark == 0) return false;
+  const std::uint64_t shown = owner_file->mark.number;
+  const bool forgotten =
+      entry.unanswered.size() == kMostUnanswered && shown < entry.unanswered.front();
+  return shown > entry.mark && shown < ledger.announced.number && !forgotten &&
+         std::ranges::count(entry.unanswered, shown) == 0;
+}
+
 void keep_papers(Cluster& cluster, Member& member, const Shown& shown, const Ledger& before,
                  std::uint64_t ticket) {
   const BackendEntry entry = member.entry_in(before);
   Papers papers = shown.papers;
   papers.rolled_back = papers.label && papers.label->instance == entry.instance &&
-                       is_rolled_back(entry, shown.owner_file);
+                       (is_rolled_back(entry, shown.owner_file) ||
+                        was_used_by_another(before, entry, shown.owner_file));
   member.examined.with([&](Member::Examined& last) {
     if (ticket < last.ticket) return;
     last.ticket = ticket;

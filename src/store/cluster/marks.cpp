@@ -11,7 +11,6 @@ namespace {
 
 constexpr Duration kClaimWait = kOwnerLease + std::chrono::seconds(5);
 constexpr Duration kObjectionPoll = std::chrono::seconds(2);
-constexpr std::size_t kMostUnanswered = 16;
 
 // How many attempts went unanswered before it was taken.
 Task<Result<int>> write_owner_file(Cluster& cluster, Member& member, Bytes contents) {

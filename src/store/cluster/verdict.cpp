@@ -15,8 +15,8 @@ Verdict awaiting_label() {
 
 Verdict outdated() {
   return {Identity::kOutdated, Trust::kNone,
-          "it is an old state of this backend: it was rolled back, is a stale clone, or is a disk "
-          "that has been replaced",
+          "it is an old state of this backend: it was rolled back, is a stale clone, is a disk "
+          "that has been replaced, or was used by a copy of the deployment",
           "put the present one back, or run `farcache repair` to bring this one up to date"};
 }
 

@@ -33,6 +33,9 @@ struct Mark {
   bool operator==(const Mark&) const = default;
 };
 
+// Of one backend. Older ones are forgotten.
+inline constexpr std::size_t kMostUnanswered = 16;
+
 struct BackendEntry {
   enum class Stage {
     kNew,         // It holds nothing yet.

@@ -134,9 +134,28 @@ class Recovery {
     ledger_ = overtaken ? *examination_.newest() : own_;
     stale_ = overtaken || resumed_ || own_.behind || own_.drill;
     if (absent_from(ledger_, {}).empty()) assume_version_1();
+    allow_for_what_the_ledger_missed();
     const std::optional<Error> dispute = dispute_among_backends(cluster_);
     if (dispute && !options_.partial) co_return fail(*dispute);
     co_return check_in_sight(examination_.witnesses, examination_.cause);
+  }
+
+  void allow_for_what_the_ledger_missed() {
+    for (Member* member : cluster_.fleet.members()) {
+      const std::string& name = member->info.name;
+      // It may have been added while the others were too full to be told.
+      if (!ledger_.backends.contains(name) && !member->papers()) {
+        ledger_.backends[name] = {.stage = BackendEntry::Stage::kLabelled,
+                                  .zone = member->info.zone};
+      }
+      // One that a clone has used must stay outdated, though an unseen one may show any mark.
+      const auto file = examination_.owner_files.find(member->id);
+      const std::optional<Papers> papers = member->papers();
+      if (papers && papers->rolled_back && file != examination_.owner_files.end()) {
+        std::uint64_t& mark = ledger_.backends[name].mark;
+        mark = std::max(mark, file->second.mark.number + 1);
+      }
+    }
   }
 
   // Without owner files, only the configuration and the records say what there was.

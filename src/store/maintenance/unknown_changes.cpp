@@ -123,7 +123,8 @@ Task<Result<std::set<const Member*>>> settle_unknown_changes(Job& job,
       fmt::format(
           "nothing was refilled, since the catalog lacks some changes: {}. To take them in, "
           "put back all the backends that you have and run `farcache repair --merge`. Only "
-          "if all are stale, such as writes of keys that were deleted later, run `farcache "
+          "if all are stale, such as writes of keys that were deleted later or a staging copy's "
+          "changes, run `farcache "
           "repair --discard`",
           fmt::join(found, "; ")));
 }

@@ -21,6 +21,8 @@ Error damaged_catalog() {
       "frontends, move it away and run `farcache recover`"};
 }
 
+}  // namespace
+
 Result<std::vector<Id>> blobs_of(const catalog::Record& record) {
   std::vector<Id> blobs;
   if (record.deleted) return blobs;
@@ -30,8 +32,6 @@ Result<std::vector<Id>> blobs_of(const catalog::Record& record) {
   }
   return blobs;
 }
-
-}  // namespace
 
 const SubjectView::Version* settled_version(const Cluster& cluster, const SubjectView& view,
                                             WallTime before) {

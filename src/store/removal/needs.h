@@ -4,6 +4,9 @@
 
 namespace farcache::store {
 
+// Those that a record names, if it has its body.
+Result<std::vector<Id>> blobs_of(const catalog::Record& record);
+
 // The newest listed version from before `before` that the catalog knows and that has the copies for
 // an acknowledgement. Recovery never goes back beyond it. Null if there is none.
 const SubjectView::Version* settled_version(const Cluster& cluster, const SubjectView& view,

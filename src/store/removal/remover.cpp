@@ -33,6 +33,27 @@ bool makes_up_for_crowding(const Fleet& fleet, const Stripe& stripe, const Membe
          (copy.zone != first.zone && fleet.count_in_zone(stripe.locations(), first.zone) > limit);
 }
 
+// Backends that are too full for a mark may not know of those that have the newer record. A
+// recovery from them alone must not take live chunks for garbage.
+Task<Result<bool>> is_last_word_for_live_chunks(Cluster& cluster, SubjectView::Version version) {
+  const auto ledger = cluster.roster.ledger();
+  const auto took_the_mark = [&](BackendId id) {
+    return cluster.fleet.find(id)->entry_in(*ledger).mark >= ledger->announced.number &&
+           ledger->announced == ledger->mark;
+  };
+  if (version.named.deleted || std::ranges::any_of(version.copies, took_the_mark)) co_return false;
+  const Result<catalog::Record> record = co_await read_any_copy(cluster, version);
+  if (!record) co_return !record.is(Code::kNotFound) && !record.is(Code::kCorrupt);
+  FC_CO_ASSIGN(const std::vector<Id> blobs, blobs_of(*record));
+  co_return co_await cluster.ask([&]() -> Result<bool> {
+    for (const Id& id : blobs) {
+      const Result<catalog::StoredBlob> stored = cluster.catalog->blobs().find(id);
+      if (stored ? !stored->released : !stored.is(Code::kNotFound)) return true;
+    }
+    return false;
+  });
+}
+
 // One line for a blob's chunks or a record's copies, which share the start of their names.
 void log_removal(const Fleet& fleet, const std::vector<ListedFile>& gone, const std::string& why) {
   if (gone.empty()) return;
@@ -141,6 +162,9 @@ Task<Result<>> Remover::remove_spare_records(SubjectView view, WallTime horizon)
       std::erase_if(version.copies,
                     [&](BackendId id) { return !cluster_.fleet.find(id)->draining; });
       why = "its backend is draining, and others have all its copies";
+    } else if (!only_) {
+      FC_CO_ASSIGN(const bool needed, co_await is_last_word_for_live_chunks(cluster_, version));
+      if (needed) continue;
     }
     FC_CO_TRY(co_await remove_version(std::move(version), std::move(why)));
   }

@@ -115,6 +115,32 @@ TEST_F(Catalogs, AProcessThatJoinsJustAfterARestoreComparesThoughTheOthersHaveNo
   bring_up_to_date();
 }
 
+TEST_F(Catalogs, ABackendThatAStagingCopyUsedWhileItWasAwayIsOutdated) {
+  world.disks[0].latency_ms = 1;
+  serve();
+  fill(3);
+  world.stop_all();
+  const std::string production = world.catalog_url;
+  const std::deque<Disk> originals = world.disks;
+  world.catalog_url = world.back_up_catalog();
+  serve();
+  write("0", 10);
+  world.stop_all();
+
+  world.catalog_url = production;
+  for (std::size_t disk = 1; disk < originals.size(); ++disk)
+    world.disks[disk].files = originals[disk].files;
+  world.disks[0].state = DiskState::kFailing;
+  for (int marks = 0; marks < 2; ++marks) EXPECT_TRUE(collect_now());
+  world.disks[0].state = DiskState::kUp;
+  EXPECT_THAT(refusal_of(command(repair, {}, true)), HasSubstr("--discard"));
+  EXPECT_EQ(recover_now().value().count(Count::kBackendsUnreachable), 1U);
+  EXPECT_THAT(repair_now({.unknown_changes = JobOptions::UnknownChanges::kDiscard}).problems,
+              IsEmpty());
+  serve();
+  expect_whole();
+}
+
 TEST_F(Catalogs, RecoveryKeepsItsRate) {
   serve();
   fill(50);

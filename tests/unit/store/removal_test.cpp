@@ -249,6 +249,21 @@ TEST_F(Removals, AFullStoreTakesWritesOnceBackendsForAStripeAreAdded) {
   expect_whole();
 }
 
+TEST_F(Removals, FullBackendsKeepARecordOfTheirLiveChunksWhileTheyKnowOfNoAddedBackend) {
+  serve();
+  fill(3);
+  set_all(DiskState::kFull);
+  for (const char* zone : {"n0", "n1", "n2"}) world.add_zone(zone, 2);
+  restart();
+  ASSERT_TRUE(world.run(store().put_object(*read("0").object, {}, {})));
+  world.pass(15s);
+  EXPECT_TRUE(collect_now());
+  for (const char* zone : {"n0", "n1", "n2"}) world.set_zone(zone, DiskState::kFailing);
+  EXPECT_THAT(refusal_of(recover_now({.stopped = true})), HasSubstr("--partial"));
+  world.misconfigure = [](std::vector<Place>& places) { places.resize(8); };
+  EXPECT_EQ(recover_now({.stopped = true}).value().count(Count::kChunksUnknown), 0U);
+}
+
 TEST_F(Removals, BackgroundGcTakesAFewUnknownBlobsAndAsksAboutMany) {
   world.options.maintenance.gc_interval = 1min;
   world.options.maintenance.gc_grace = 0s;
