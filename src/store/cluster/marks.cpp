@@ -67,7 +67,8 @@ std::optional<Error> dispute_among_backends(const Cluster& cluster) {
       fmt::format("only backends {0} show the last changes to this deployment, and {1} "
                   "others seem rolled back. Put their present disks back if you have them. "
                   "If a copy of the deployment has used {0}, "
-                  "stop it, empty them and run `farcache repair`; only if the others "
+                  "stop it, empty them and run `farcache repair`, after `farcache recover` if the "
+                  "catalog is lost; only if the others "
                   "really were rolled back or replaced, run `farcache recover --partial` and then "
                   "`farcache repair --accept-loss`",
                   fmt::join(ahead, ", "), behind)};

@@ -128,7 +128,10 @@ Task<Result<>> Ownership::enter(Amendment& amendment, const Examination& examina
   amendment.ledger.sessions.insert(session);
   note_layout(cluster_, amendment.ledger);
   FC_CO_TRY(co_await fall_into_step(cluster_));
-  FC_CO_TRY(co_await mark(amendment, examination));
+  FC_CO_ASSIGN(const Announcement first, co_await mark(amendment, examination));
+  // The second says who took the first. Without it, the few backends that a clone has used could
+  // pass for those that a mark had reached before a crash.
+  if (cluster_.frontend && first.made) FC_CO_TRY(co_await mark(amendment, examination));
   const std::lock_guard guard(mutex_);
   if (went_back_) co_return fail(Code::kUnavailable, "the catalog has lost a commit meanwhile");
   state_.session = session;

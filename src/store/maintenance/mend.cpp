@@ -83,7 +83,7 @@ class Mender::Mending {
     for (const Slot& slot : slots_) chosen[slot.index] = test(slot);
     return chosen;
   }
-  [[nodiscard]] Locations locations(BackendId Slot::*which) const {
+  [[nodiscard]] Locations locations(BackendId Slot::* which) const {
     Locations all;
     for (const Slot& slot : slots_) all.push_back(slot.*which);
     return all;

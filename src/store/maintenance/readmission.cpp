@@ -4,6 +4,7 @@
 
 #include "base/log.h"
 #include "store/cluster/comparison.h"
+#include "store/cluster/heartbeat.h"
 #include "store/cluster/labelling.h"
 #include "store/cluster/marks.h"
 #include "store/maintenance/restoration.h"
@@ -100,6 +101,9 @@ Task<Result<>> readmit_backends(Job& job) {
     co_return co_await relabel(amendment, unchanged);
   };
   FC_CO_TRY(co_await cluster.ownership.advance(amend));
+  // An upload that ends after the survey has begun must know which of its chunks are gone.
+  FC_CO_TRY(co_await await_frontends(cluster, InFlight::kNothing, cluster.timeline.now(),
+                                     2 * kHeartbeatInterval));
   for (Member* member : members) {
     if (member->verdict().identity == Identity::kProven) job.add(Count::kBackendsRefilled);
   }

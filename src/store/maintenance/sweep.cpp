@@ -73,9 +73,8 @@ class Sweeping {
     for (std::span<const Id> rest = emptied_; !rest.empty();) {
       const auto some = rest.first(std::min(rest.size(), kBlobsForgottenAtOnce));
       rest = rest.subspan(some.size());
-      FC_CO_TRY(co_await cluster_.ask([&] {
-        return cluster_.catalog->blobs().forget({some.begin(), some.end()});
-      }));
+      FC_CO_TRY(co_await cluster_.ask(
+          [&] { return cluster_.catalog->blobs().forget({some.begin(), some.end()}); }));
     }
     co_return ok();
   }

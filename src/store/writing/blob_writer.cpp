@@ -18,7 +18,16 @@ constexpr std::size_t kWriteWindowStripes = 4;
 struct WrittenStripe {
   Result<Locations> locations;
   MemoryBudget::Lease lease;
+  std::shared_ptr<const Ledger> ledger;  // From before its chunks were sent.
 };
+
+// Whether the backend has been refilled, by a repair that could not see an unfinished blob.
+bool was_replaced(const Member& member, const Ledger& then, const Ledger& now) {
+  if (&then == &now) return false;
+  const BackendEntry entry = member.entry_in(then);
+  return entry.counts() && entry.instance != Id() &&
+         entry.instance != member.entry_in(now).instance;
+}
 
 Task<WrittenStripe> write_stripe(Writing& writing, coding::StripeIdentity identity,
                                  std::vector<Bytes> pieces, MemoryBudget::Lease lease) {
@@ -32,6 +41,7 @@ Task<WrittenStripe> write_stripe(Writing& writing, coding::StripeIdentity identi
       identity.size, [&] { return coding::encode_stripe(identity, pieces); });
   pieces.clear();
 
+  written.ledger = writing.cluster.roster.ledger();
   const int k = identity.data_chunks;
   const int r = identity.parity_chunks;
   // One seed keeps a blob's stripes together, so a read does not wait for the worst of many draws.
@@ -94,6 +104,7 @@ class StripingWriter final : public BlobWriter {
     if (unsent_bytes_ > 0) FC_CO_TRY(co_await send_stripe(unsent_bytes_));
     while (!window_.empty()) FC_CO_TRY(co_await retire_oldest());
     lease_ = {};
+    for (std::uint32_t stripe = 0; stripe < ledgers_.size(); ++stripe) FC_CO_TRY(settle(stripe));
     writing_.degraded_writes += staged_.degraded.size();
     co_return std::move(staged_);
   }
@@ -165,14 +176,31 @@ class StripingWriter final : public BlobWriter {
     WrittenStripe written = co_await oldest.take();
     FC_CO_ASSIGN(const Locations locations, std::move(written.locations));
     if (lease_.empty()) lease_ = std::move(written.lease);
-
-    if (!writing_.cluster.fleet.well_spread(locations, blob().data_chunks)) {
-      const auto number = static_cast<std::uint32_t>(blob().locations.size() / locations.size());
-      const auto missing = static_cast<int>(std::ranges::count(locations, kNowhere));
-      staged_.degraded.push_back({{blob().id, number}, blob().parity_chunks - missing});
-    }
+    ledgers_.push_back(std::move(written.ledger));
     blob().locations.insert(blob().locations.end(), locations.begin(), locations.end());
     co_return ok();
+  }
+
+  // Judges a stripe by the chunks that it has now, which may be long after it was written.
+  Result<> settle(std::uint32_t stripe) {
+    const Cluster& cluster = writing_.cluster;
+    const auto ledger = cluster.roster.ledger();
+    const auto locations =
+        std::span(blob().locations).subspan(std::size_t{stripe} * blob().width(), blob().width());
+    bool lost_any = false;
+    for (BackendId& id : locations) {
+      if (id == kNowhere || !was_replaced(*cluster.fleet.find(id), *ledgers_[stripe], *ledger))
+        continue;
+      id = kNowhere;
+      lost_any = true;
+    }
+    if (lost_any && !check_durable(cluster, locations, blob().data_chunks))
+      return fail(Code::kUnavailable, "too many backends were replaced during the upload");
+    if (!cluster.fleet.well_spread(locations, blob().data_chunks)) {
+      const auto missing = static_cast<int>(std::ranges::count(locations, kNowhere));
+      staged_.degraded.push_back({{blob().id, stripe}, blob().parity_chunks - missing});
+    }
+    return ok();
   }
 
   Writing& writing_;
@@ -181,6 +209,7 @@ class StripingWriter final : public BlobWriter {
   const std::shared_ptr<void> upload_pin_;
   std::optional<std::uint64_t> expected_size_;
   StagedBlob staged_;
+  std::vector<std::shared_ptr<const Ledger>> ledgers_;  // Of each stripe that is written.
   std::deque<Bytes> unsent_;
   std::uint64_t unsent_bytes_ = 0;
   std::uint32_t stripes_sent_ = 0;

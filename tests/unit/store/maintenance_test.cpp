@@ -93,6 +93,30 @@ TEST_F(Jobs, AResumedScrubFindsWhatWasLostFromThePartThatItHadRead) {
   EXPECT_EQ(report.count(Count::kChunksListed) + report.count(Count::kChunksChecked), 20U * 6);
 }
 
+TEST_F(Jobs, AnUploadCountsTheChunksThatBackendsLostBeforeItEnded) {
+  serve();
+  const std::string contents = contents_of(1, 2 * kStripe);
+  for (const std::size_t replaced : {1, 8}) {
+    const auto writer = store().new_blob(std::nullopt);
+    ASSERT_TRUE(world.run(writer->append(Bytes::copy_of(contents))));
+    world.pass(1s);
+    std::size_t left = replaced;
+    for (Disk& disk : world.disks) {
+      if (left == 0 || disk.names("/chunks/").empty()) continue;
+      --left;
+      disk.files.clear();
+      EXPECT_EQ(repair_now().count(Count::kBackendsRefilled), 1U);
+    }
+    const Result<StagedBlob> staged = world.run(writer->finish());
+    if (replaced == 1) {
+      EXPECT_THAT(staged.value().degraded, testing::SizeIs(2));
+      EXPECT_EQ(staged.value().degraded.front().spare_chunks, 1);
+    } else {
+      EXPECT_THAT(refusal_of(staged), HasSubstr("replaced during the upload"));
+    }
+  }
+}
+
 TEST_F(Jobs, NothingIsMovedToBackendsThatARunningFrontendLacks) {
   serve();
   fill(20);

@@ -25,6 +25,19 @@ class Catalogs : public StoreTest {
     EXPECT_THAT(collect_now().value().problems, IsEmpty());
     EXPECT_THAT(scrub_now().problems, IsEmpty());
   }
+  // As a clone of the catalog and of all the other disks would.
+  void stage_a_change_on_the_first_disk(const std::function<void()>& end_the_clone) {
+    world.stop_all();
+    const std::string production = world.catalog_url;
+    const std::deque<Disk> originals = world.disks;
+    world.catalog_url = world.back_up_catalog();
+    serve();
+    write("0", 10);
+    end_the_clone();
+    world.catalog_url = production;
+    for (std::size_t disk = 1; disk < originals.size(); ++disk)
+      world.disks[disk].files = originals[disk].files;
+  }
   void set_zones(std::initializer_list<const char*> zones, DiskState state) {
     for (const char* zone : zones) world.set_zone(zone, state);
   }
@@ -119,17 +132,7 @@ TEST_F(Catalogs, ABackendThatAStagingCopyUsedWhileItWasAwayIsOutdated) {
   world.disks[0].latency_ms = 1;
   serve();
   fill(3);
-  world.stop_all();
-  const std::string production = world.catalog_url;
-  const std::deque<Disk> originals = world.disks;
-  world.catalog_url = world.back_up_catalog();
-  serve();
-  write("0", 10);
-  world.stop_all();
-
-  world.catalog_url = production;
-  for (std::size_t disk = 1; disk < originals.size(); ++disk)
-    world.disks[disk].files = originals[disk].files;
+  stage_a_change_on_the_first_disk([this] { world.stop_all(); });
   world.disks[0].state = DiskState::kFailing;
   for (int marks = 0; marks < 2; ++marks) EXPECT_TRUE(collect_now());
   world.disks[0].state = DiskState::kUp;
@@ -137,6 +140,19 @@ TEST_F(Catalogs, ABackendThatAStagingCopyUsedWhileItWasAwayIsOutdated) {
   EXPECT_EQ(recover_now().value().count(Count::kBackendsUnreachable), 1U);
   EXPECT_THAT(repair_now({.unknown_changes = JobOptions::UnknownChanges::kDiscard}).problems,
               IsEmpty());
+  serve();
+  expect_whole();
+}
+
+TEST_F(Catalogs, ABackendThatAKilledStagingCopyUsedIsNamedAndItsChangesAreNotTakenIn) {
+  world.disks[0].latency_ms = 1;
+  serve();
+  fill(3);
+  stage_a_change_on_the_first_disk([this] { world.kill_all(); });
+  EXPECT_THAT(refusal_of(collect_now()), HasSubstr("only backends z0-0 show"));
+  EXPECT_THAT(refusal_of(recover_in_place()), HasSubstr("only backends z0-0 show"));
+  world.disks[0].files.clear();
+  EXPECT_THAT(repair_now().problems, IsEmpty());
   serve();
   expect_whole();
 }
