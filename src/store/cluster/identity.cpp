@@ -100,6 +100,7 @@ void keep_papers(Cluster& cluster, Member& member, const Shown& shown, const Led
                  std::uint64_t ticket) {
   const BackendEntry entry = member.entry_in(before);
   Papers papers = shown.papers;
+  if (shown.owner_file) papers.mark = shown.owner_file->mark.number;
   papers.rolled_back = papers.label && papers.label->instance == entry.instance &&
                        (is_rolled_back(entry, shown.owner_file) ||
                         was_used_by_another(before, entry, shown.owner_file));

@@ -56,21 +56,26 @@ struct Takers {
 std::optional<Error> dispute_among_backends(const Cluster& cluster) {
   Names ahead;
   std::size_t behind = 0;
+  std::size_t proven = 0;
+  const auto ledger = cluster.roster.ledger();
   for (Member* member : cluster.fleet.members()) {
     const Identity identity = member->verdict().identity;
-    if (identity == Identity::kProven) ahead.insert(member->info.name);
     behind += identity == Identity::kOutdated ? 1 : 0;
+    if (identity != Identity::kProven) continue;
+    ++proven;
+    // It may have been judged before the later mark was found, and must not be named for emptying.
+    if (!cluster.roster.overtaken() || member->papers()->mark >= member->entry_in(*ledger).mark)
+      ahead.insert(member->info.name);
   }
-  if (ahead.empty() || behind < ahead.size()) return std::nullopt;
+  if (ahead.empty() || behind < proven) return std::nullopt;
   return Error{
       Code::kConflict,
-      fmt::format("only backends {0} show the last changes to this deployment, and {1} "
-                  "others seem rolled back. Put their present disks back if you have them. "
-                  "If a copy of the deployment has used {0}, "
-                  "stop it, empty them and run `farcache repair`, after `farcache recover` if the "
-                  "catalog is lost; only if the others "
-                  "really were rolled back or replaced, run `farcache recover --partial` and then "
-                  "`farcache repair --accept-loss`",
+      fmt::format("only backends {0} show the last changes to this deployment, and {1} others seem "
+                  "rolled back. Put their present disks back if you have them. If a copy of the "
+                  "deployment has used {0}, and the stored codes can spare them: stop it and every "
+                  "frontend, empty them and run `farcache repair`, after `farcache recover` if the "
+                  "catalog is lost. Only if the others really were rolled back or replaced, run "
+                  "`farcache recover --partial` and then `farcache repair --accept-loss`",
                   fmt::join(ahead, ", "), behind)};
 }
 

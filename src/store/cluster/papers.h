@@ -22,6 +22,7 @@ struct Papers {
   std::optional<Label> label;
   Contents contents;
   bool rolled_back = false;
+  std::uint64_t mark = 0;  // In its owner file.
 };
 
 }  // namespace farcache::store

@@ -1,4 +1,5 @@
 // Catalogs that are backups, copies, drills or recovered without some backends.
+#include "store/cluster/identity.h"
 #include "unit/store/fixture.h"
 
 namespace farcache::store::sim {
@@ -155,6 +156,19 @@ TEST_F(Catalogs, ABackendThatAKilledStagingCopyUsedIsNamedAndItsChangesAreNotTak
   EXPECT_THAT(repair_now().problems, IsEmpty());
   serve();
   expect_whole();
+}
+
+TEST_F(Catalogs, AFrontendNamesNoBackendForEmptyingThatItJudgedBeforeItFoundTheClonesMark) {
+  serve();
+  fill(3);
+  stage_a_change_on_the_first_disk([this] { world.stop_all(); });
+  Cluster& cluster = world.open().cluster();
+  const std::span<Member* const> members = cluster.fleet.members();
+  ASSERT_TRUE(world.run(examine(cluster, {members[1]})));
+  std::vector<Member*> others(members.begin(), members.end());
+  std::erase(others, members[1]);
+  ASSERT_TRUE(world.run(examine(cluster, others)));
+  EXPECT_THAT(refusal_of(cluster.ownership.check_catalog()), HasSubstr("only backends z0-0 show"));
 }
 
 TEST_F(Catalogs, RecoveryKeepsItsRate) {
