@@ -78,11 +78,18 @@ Task<Result<Shown>> read_papers(Cluster& cluster, Member& member) {
   co_return shown;
 }
 
-// `entry` is from before the owner file was read. A claim puts back the mark that it found.
-bool is_rolled_back(const BackendEntry& entry, const Result<Ledger>& owner_file) {
+// An unanswered mark may land after a later one, and a claim puts back the mark that it found.
+// Neither is an excuse for long, once a rollback could bring back a deleted key.
+bool may_have_landed_late(const Ledger& ledger, const BackendEntry& entry, const Ledger& file) {
+  if (!file.claimed && std::ranges::count(entry.unanswered, file.mark.number) == 0) return false;
+  return file.sweeps == ledger.sweeps || ledger.time - file.time < Timeline::kLatestLanding;
+}
+
+// `ledger` is from before the owner file was read.
+bool is_rolled_back(const Ledger& ledger, const BackendEntry& entry,
+                    const Result<Ledger>& owner_file) {
   if (!owner_file) return owner_file.is(Code::kNotFound) && entry.mark > 0;
-  return owner_file->mark.number < entry.mark && !owner_file->claimed &&
-         std::ranges::count(entry.unanswered, owner_file->mark.number) == 0;
+  return owner_file->mark.number < entry.mark && !may_have_landed_late(ledger, entry, *owner_file);
 }
 
 // It shows a mark that was never sent to it, so a copy of the deployment used it while it was away.
@@ -102,7 +109,7 @@ void keep_papers(Cluster& cluster, Member& member, const Shown& shown, const Led
   Papers papers = shown.papers;
   if (shown.owner_file) papers.mark = shown.owner_file->mark.number;
   papers.rolled_back = papers.label && papers.label->instance == entry.instance &&
-                       (is_rolled_back(entry, shown.owner_file) ||
+                       (is_rolled_back(before, entry, shown.owner_file) ||
                         was_used_by_another(before, entry, shown.owner_file));
   member.examined.with([&](Member::Examined& last) {
     if (ticket < last.ticket) return;

@@ -32,6 +32,21 @@ std::vector<Member*> proven_witnesses(const Cluster& cluster, const Examination&
   });
 }
 
+// Twice stands for any number of attempts.
+void note_unanswered(BackendEntry& entry, std::uint64_t mark) {
+  if (std::ranges::count(entry.unanswered, mark) < 2) entry.unanswered.push_back(mark);
+  if (entry.unanswered.size() > kMostUnanswered) entry.unanswered.erase(entry.unanswered.begin());
+}
+
+// An owner file calls its own mark unanswered, and so does a catalog that is made from it. Once
+// that mark is seen to have landed, it must not excuse a rollback.
+void note_landed(BackendEntry& entry, const Ledger& shown) {
+  const auto sent = std::ranges::find(entry.unanswered, shown.mark.number);
+  if (sent == entry.unanswered.end() || *sent <= entry.mark) return;
+  entry.mark = *sent;
+  entry.unanswered.erase(sent);
+}
+
 struct Takers {
   Takers(const Cluster& cluster, const Answers<int>& answers, std::string first_cause)
       : cause(std::move(first_cause)) {
@@ -114,10 +129,10 @@ Task<Result<Announcement>> announce(Amendment& amendment, const Examination& exa
   ledger.wall = cluster.runtime.wall_time();
   const std::vector<Member*> targets = proven_witnesses(cluster, examination);
   for (const Member* member : targets) {
-    std::vector<std::uint64_t>& unanswered = ledger.backends[member->info.name].unanswered;
-    if (std::ranges::count(unanswered, ledger.mark.number) < 2)
-      unanswered.push_back(ledger.mark.number);
-    if (unanswered.size() > kMostUnanswered) unanswered.erase(unanswered.begin());
+    BackendEntry& entry = ledger.backends[member->info.name];
+    const auto shown = examination.owner_files.find(member->id);
+    if (shown != examination.owner_files.end()) note_landed(entry, shown->second);
+    note_unanswered(entry, ledger.mark.number);
   }
   FC_CO_TRY(co_await amendment.save());
 
@@ -125,8 +140,11 @@ Task<Result<Announcement>> announce(Amendment& amendment, const Examination& exa
   const auto write = [&](Member& member) { return write_owner_file(cluster, member, contents); };
   const Answers<int> answers = co_await ask_all<int>(cluster, targets, write);
   for (const auto& [id, failures] : answers) {
-    if (!failures) continue;
     BackendEntry& entry = ledger.backends[cluster.fleet.name_of(id)];
+    if (!failures) {
+      note_unanswered(entry, ledger.mark.number);
+      continue;
+    }
     entry.mark = ledger.mark.number;
     if (*failures == 0) entry.unanswered.pop_back();
   }

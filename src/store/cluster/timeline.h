@@ -16,6 +16,8 @@ class Timeline {
   static constexpr Duration kLongestPause = std::chrono::hours(3);
   // How far two processes may be apart.
   static constexpr Duration kMostSkew = std::chrono::seconds(3);
+  // How long after it was sent an unanswered request may still take effect.
+  static constexpr Duration kLatestLanding = std::chrono::hours(1);
 
   Timeline(Runtime& runtime, const catalog::Cluster::Time& noted);
 

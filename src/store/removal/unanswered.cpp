@@ -8,7 +8,6 @@ namespace farcache::store {
 namespace {
 
 const std::string kRemovingKey = "removing/";  // + a chunk, "/" and a backend's number.
-constexpr Duration kLatestLanding = std::chrono::hours(1);
 
 std::string key_of(const ChunkName& chunk) {
   return fmt::format("{}{}.{}.{}/", kRemovingKey, chunk.stripe.blob.hex(), chunk.stripe.stripe,
@@ -17,7 +16,7 @@ std::string key_of(const ChunkName& chunk) {
 
 bool may_land(const Cluster& cluster, const std::string& sent) {
   const WallTime time = from_unix_us(parse_integer<std::int64_t>(sent).value_or(0));
-  return cluster.timeline.now() - time < kLatestLanding;
+  return cluster.timeline.now() - time < Timeline::kLatestLanding;
 }
 
 }  // namespace

@@ -1,5 +1,7 @@
 // Backends that are not who the configuration says.
+#include "store/cluster/stored_ledger.h"
 #include "store/cluster/troubles.h"
+#include "store/format/names.h"
 #include "unit/store/fixture.h"
 
 namespace farcache::store::sim {
@@ -156,6 +158,42 @@ TEST_F(Identities, ARolledBackBackendRevivesNoKey) {
       repair_now({.dry_run = true, .unknown_changes = kDiscard}).count(Count::kRecordsRemoved), 0U);
   EXPECT_TRUE(all_files() == before);
   EXPECT_EQ(repair_now({.unknown_changes = kDiscard}).count(Count::kBackendsRefilled), 1U);
+  EXPECT_EQ(recover_now().value().count(Count::kObjects), 0U);
+}
+
+TEST_F(Identities, ARollbackToTheMarkThatARecoveryFoundIsNoticed) {
+  serve();
+  fill(3);
+  world.stop_all();
+  const Files snapshot = world.disks[0].files;
+  ASSERT_TRUE(recover_now());
+  world.disks[0].files = snapshot;
+  serve();
+  EXPECT_EQ(identity_of(0), Identity::kOutdated);
+}
+
+TEST_F(Identities, AMarkThatMightHaveLandedLateHidesNoForgottenDeletion) {
+  serve();
+  fill(20);
+  Files snapshot = world.disks[0].files;
+  std::string& owner_file = snapshot.at(owner_name(frontend->cluster().deployment));
+  Ledger found = decode_ledger(owner_file).value();
+  const auto leave_unanswered = [&]() -> Task<Result<>> {
+    FC_CO_ASSIGN(Amendment amendment, co_await Amendment::begin(frontend->cluster()));
+    amendment.ledger.backends["z0-0"].unanswered.push_back(found.mark.number);
+    co_return co_await amendment.save();
+  };
+  ASSERT_TRUE(world.run(leave_unanswered()));
+  delete_all();
+  forget_deletions();
+
+  for (const bool claimed : {false, true}) {
+    found.claimed = claimed;
+    owner_file = encode_ledger(found);
+    world.disks[0].files = snapshot;
+    restart();
+    EXPECT_EQ(identity_of(0), Identity::kOutdated) << claimed;
+  }
   EXPECT_EQ(recover_now().value().count(Count::kObjects), 0U);
 }
 

@@ -27,11 +27,14 @@ class Catalogs : public StoreTest {
     EXPECT_THAT(scrub_now().problems, IsEmpty());
   }
   // As a clone of the catalog and of all the other disks would.
-  void stage_a_change_on_the_first_disk(const std::function<void()>& end_the_clone) {
+  void stage_a_change_on_the_first_disk(
+      const std::function<void()>& end_the_clone,
+      const std::function<void()>& begin_the_clone = [] {}) {
     world.stop_all();
     const std::string production = world.catalog_url;
     const std::deque<Disk> originals = world.disks;
     world.catalog_url = world.back_up_catalog();
+    begin_the_clone();
     serve();
     write("0", 10);
     end_the_clone();
@@ -154,6 +157,20 @@ TEST_F(Catalogs, ABackendThatAKilledStagingCopyUsedIsNamedAndItsChangesAreNotTak
   EXPECT_THAT(refusal_of(recover_in_place()), HasSubstr("only backends z0-0 show"));
   world.disks[0].files.clear();
   EXPECT_THAT(repair_now().problems, IsEmpty());
+  serve();
+  expect_whole();
+}
+
+TEST_F(Catalogs, ABackendThatAStagingCopyRecoveredOnIsNamedAndItsChangesAreNotTakenIn) {
+  world.disks[0].latency_ms = 1;
+  serve();
+  fill(3);
+  stage_a_change_on_the_first_disk([this] { world.stop_all(); },
+                                   [this] { ASSERT_TRUE(recover_now()); });
+  EXPECT_THAT(refusal_of(recover_in_place()), HasSubstr("only backends z0-0 show"));
+  EXPECT_THAT(refusal_of(recover_now()), HasSubstr("only backends z0-0 show"));
+  world.disks[0].files.clear();
+  ASSERT_TRUE(recover_now());
   serve();
   expect_whole();
 }
