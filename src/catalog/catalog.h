@@ -169,7 +169,8 @@ class Records {
   virtual Result<> forget(const std::vector<Record>& deletions) = 0;
   // For recovery: stores what the records describe, with their own sequences and no outbox entry,
   // fence or check of the bucket, unless the catalog has the same or a later sequence. Later
-  // changes to those subjects, deleted ones too, get higher sequences.
+  // changes to those subjects, deleted ones too, get higher sequences. What they replace leaves
+  // the outbox.
   virtual Result<> restore(const std::vector<Record>& records) = 0;
 };
 

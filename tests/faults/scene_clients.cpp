@@ -45,7 +45,8 @@ Task<bool> Clients::write_once(Actor actor, std::string key, std::uint64_t kind)
   Write write{.key = key, .contents = random_contents(), .pause = random_pause()};
   const Instant began = world_.now();
   const bool is_deletion = kind >= 8;
-  const bool unseen = actor->cluster().roster.ledger()->any_unseen();
+  const auto ledger = actor->cluster().roster.ledger();
+  const bool unseen = ledger->any_unseen();
   Result<OpenObject> source = fail(Code::kNoSuchKey, "it is no copy");
   if (kind == 3 || kind == 4) {
     const std::string from = key_numbered(world_.below(kStormKeys));
@@ -92,8 +93,15 @@ Task<bool> Clients::write_once(Actor actor, std::string key, std::uint64_t kind)
   // The bucket, or the chunks of what is copied, may be known only to the unseen backends.
   const bool needs_unseen = (unseen || actor->cluster().roster.ledger()->any_unseen()) &&
                             (source || result.is(Code::kNoSuchBucket));
+  // Chunks on a backend that was refilled meanwhile do not count, and may leave too few.
+  const auto was_refilled = [&](const auto& named) {
+    return actor->cluster().roster.ledger()->backends.at(named.first).instance !=
+           named.second.instance;
+  };
+  const bool lost_a_chunk = result.error().message.ends_with("replaced during the upload") &&
+                            std::ranges::any_of(ledger->backends, was_refilled);
   if (result.is(Code::kInternal) ||
-      !(needs_unseen || scene_.excuses_change(actor, began, is_deletion))) {
+      !(needs_unseen || lost_a_chunk || scene_.excuses_change(actor, began, is_deletion))) {
     scene_.note("changing " + key + ": " + result.error().message);
   }
   co_return false;

@@ -156,7 +156,8 @@ Task<> Operator::misconfigure() {
 void Operator::unmount(std::size_t count) {
   std::set<std::string> zones;
   std::vector<Disk*> mounted;
-  const Names counted = absent_from(*scene_.open(scene_.production)->cluster().roster.ledger(), {});
+  const auto ledger = scene_.open(scene_.production)->cluster().roster.ledger();
+  const Names counted = absent_from(*ledger, {});
   for (Disk& disk : world_.disks) {
     // A new backend's label goes on its mount point, which would make it a second victim.
     if (disk.mounted && (scene_.victim == nullptr || counted.contains(disk.name)))
@@ -174,6 +175,15 @@ void Operator::unmount(std::size_t count) {
   ++scene_.counts["unmounts"];
   // With so many, `repair` must refuse, unless some are drained and do not count.
   may_refill_ = std::cmp_greater(count, least_parity_ + 2) && zones.size() > 2;
+  // If it refilled half, their disks would come back outdated, which takes `--accept-loss`.
+  int away = 0;
+  int staying = 0;
+  for (const Disk& disk : world_.disks) {
+    if (!counted.contains(disk.name)) continue;
+    away += disk.mounted ? 0 : 1;
+    staying += disk.mounted && !ledger->backends.at(disk.name).draining ? 1 : 0;
+  }
+  if (away <= ledger->least_parity && away >= staying) may_refill_ = false;
 }
 
 Task<> Operator::take_disks_away() {

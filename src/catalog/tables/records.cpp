@@ -157,6 +157,7 @@ class SqlRecords final : public Records {
         const Record& record = *newest.at(replacement.tick().subject());
         if (replacement.sequence() >= record.sequence) continue;
         FC_TRY(replacement.write(record));
+        session.queue("DELETE FROM outbox WHERE subject = $1", record.subject);
         if (record.deleted) note_deletion(session, record);
       }
       return ok();

@@ -10,7 +10,7 @@ class Repair final : public MaintenanceCommand {
  private:
   void declare_own(Flags& flags) override {
     flags.toggle("--accept-loss", accept_loss_,
-                 "Refill empty backends even if more are lost than the parity covers");
+                 "Refill more backends than the parity covers, or merge at a loss");
     flags.toggle("--merge", merge_, "Take in changes that only an outdated backend has");
     flags.toggle("--discard", discard_, "Remove changes that only an outdated backend has");
   }

@@ -95,7 +95,9 @@ bool is_rolled_back(const Ledger& ledger, const BackendEntry& entry,
 // It shows a mark that was never sent to it, so a copy of the deployment used it while it was away.
 bool was_used_by_another(const Ledger& ledger, const BackendEntry& entry,
                          const Result<Ledger>& owner_file) {
-  if (!owner_file || owner_file->claimed || entry.unseen || entry.mark == 0) return false;
+  if (!owner_file || owner_file->claimed || entry.mark == 0) return false;
+  // A partial recovery may have missed any number of marks.
+  if (entry.unseen && ledger.partial) return false;
   const std::uint64_t shown = owner_file->mark.number;
   const bool forgotten =
       entry.unanswered.size() == kMostUnanswered && shown < entry.unanswered.front();

@@ -11,6 +11,8 @@ namespace {
 
 constexpr std::size_t kListingPage = 1000;
 
+}  // namespace
+
 // A deployment that has only labels has never stored anything.
 Task<Result<std::set<Id>>> deployments_on(Member& member) {
   const std::string root(kRootPrefix);
@@ -29,8 +31,6 @@ Task<Result<std::set<Id>>> deployments_on(Member& member) {
     after = std::max(after, after.substr(0, slash) + "/z");
   }
 }
-
-}  // namespace
 
 MergedListing::MergedListing(Cluster& cluster, Folder folder, std::optional<Id> only)
     : cluster_(cluster),

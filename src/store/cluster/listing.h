@@ -59,7 +59,8 @@ class MergedListing {
   std::map<BackendId, std::string> failures_;
 };
 
-// The deployments that have chunks or records on the backends that answer.
+// The deployments that have chunks or records on one backend, or on those that answer.
+Task<Result<std::set<Id>>> deployments_on(Member& member);
 Task<std::set<Id>> find_deployments(Cluster& cluster);
 
 }  // namespace farcache::store

@@ -32,12 +32,6 @@ std::vector<Member*> proven_witnesses(const Cluster& cluster, const Examination&
   });
 }
 
-// Twice stands for any number of attempts.
-void note_unanswered(BackendEntry& entry, std::uint64_t mark) {
-  if (std::ranges::count(entry.unanswered, mark) < 2) entry.unanswered.push_back(mark);
-  if (entry.unanswered.size() > kMostUnanswered) entry.unanswered.erase(entry.unanswered.begin());
-}
-
 // An owner file calls its own mark unanswered, and so does a catalog that is made from it. Once
 // that mark is seen to have landed, it must not excuse a rollback.
 void note_landed(BackendEntry& entry, const Ledger& shown) {
@@ -132,7 +126,7 @@ Task<Result<Announcement>> announce(Amendment& amendment, const Examination& exa
     BackendEntry& entry = ledger.backends[member->info.name];
     const auto shown = examination.owner_files.find(member->id);
     if (shown != examination.owner_files.end()) note_landed(entry, shown->second);
-    note_unanswered(entry, ledger.mark.number);
+    entry.note_unanswered(ledger.mark.number);
   }
   FC_CO_TRY(co_await amendment.save());
 
@@ -142,7 +136,7 @@ Task<Result<Announcement>> announce(Amendment& amendment, const Examination& exa
   for (const auto& [id, failures] : answers) {
     BackendEntry& entry = ledger.backends[cluster.fleet.name_of(id)];
     if (!failures) {
-      note_unanswered(entry, ledger.mark.number);
+      entry.note_unanswered(ledger.mark.number);
       continue;
     }
     entry.mark = ledger.mark.number;

@@ -94,6 +94,7 @@ Ledger ledger_from(const Json& json) {
                 .records_span_zones = json.at("records_span_zones"),
                 .sweeps = json.at("sweeps"),
                 .swept_until = from_unix_us(json.value("swept_until", std::int64_t{0})),
+                .recovered = from_unix_us(json.value("recovered", std::int64_t{0})),
                 .held_chunks = json.at("held_chunks"),
                 .keeps_unknown_chunks = json.at("keeps_unknown_chunks"),
                 .doubt = json.at("doubt"),
@@ -109,6 +110,11 @@ Ledger ledger_from(const Json& json) {
 }
 
 }  // namespace
+
+void BackendEntry::note_unanswered(std::uint64_t sent) {
+  if (std::ranges::count(unanswered, sent) < 2) unanswered.push_back(sent);
+  if (unanswered.size() > kMostUnanswered) unanswered.erase(unanswered.begin());
+}
 
 bool Ledger::any_unseen() const {
   return std::ranges::any_of(backends, [](const auto& named) { return named.second.unseen; });
@@ -133,6 +139,7 @@ std::string encode_ledger(const Ledger& ledger) {
             {"records_span_zones", ledger.records_span_zones},
             {"sweeps", ledger.sweeps},
             {"swept_until", to_unix_us(ledger.swept_until)},
+            {"recovered", to_unix_us(ledger.recovered)},
             {"held_chunks", ledger.held_chunks},
             {"keeps_unknown_chunks", ledger.keeps_unknown_chunks},
             {"doubt", ledger.doubt},

@@ -49,6 +49,9 @@ struct BackendEntry {
     return stage == Stage::kUnlabelled || stage == Stage::kLabelled;
   }
 
+  // Twice stands for any number of attempts.
+  void note_unanswered(std::uint64_t sent);
+
   Stage stage = Stage::kNew;
   std::string zone;
   Id instance;
@@ -82,6 +85,7 @@ struct Ledger {
   bool records_span_zones = false;
   std::uint64_t sweeps = 0;  // How often the records of deletions have been removed,
   WallTime swept_until;      // and when the last of those deletions was made.
+  WallTime recovered;        // When the last recovery ended.
 
   std::uint64_t held_chunks = 0;  // Unknown ones, which background gc waits to be told about.
   // Unknown chunks may be those of records on backends that have yet to come back.

@@ -222,6 +222,19 @@ class Draining {
   bool emptied_ = false;
 };
 
+// The operator is about to give the place up.
+Task<> warn_of_other_deployments(Cluster& cluster, BackendId drained) {
+  Member* member = cluster.fleet.find(drained);
+  if (member == nullptr || !member->backend.answers()) co_return;
+  const Result<std::set<Id>> found = co_await deployments_on(*member);
+  if (!found) co_return;
+  for (const Id& id : *found) {
+    if (id == cluster.deployment) continue;
+    log::warn("this backend also holds another deployment, which is not drained",
+              {{"backend", member->info.name}, {"deployment", id.hex()}});
+  }
+}
+
 }  // namespace
 
 Task<Result<Report>> drain(Maintenance& maintenance, JobOptions options, std::string backend) {
@@ -235,6 +248,7 @@ Task<Result<Report>> drain(Maintenance& maintenance, JobOptions options, std::st
   } else {
     FC_CO_TRY(co_await draining.run());
   }
+  co_await warn_of_other_deployments(job.cluster, id);
   co_return job.finish();
 }
 

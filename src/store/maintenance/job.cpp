@@ -19,6 +19,19 @@ constexpr Duration kJobWarmUp = std::chrono::seconds(3);
 // Ids are uniform, so an id tells how far a walk is.
 double fraction_at(const Id& id) { return std::ldexp(static_cast<double>(id.leading_bits()), -64); }
 
+// A job on a catalog that a wrong path has just created would find nothing to do, and succeed.
+Task<Result<>> check_catalog_is_not_lost(Cluster& cluster) {
+  FC_CO_ASSIGN(const bool used, co_await ever_used(cluster));
+  if (used) co_return ok();
+  const std::set<Id> found = co_await find_deployments(cluster);
+  if (found.empty()) co_return ok();
+  co_return fail(
+      Code::kConflict,
+      fmt::format("the catalog is empty, but the backends hold deployment {}, so nothing "
+                  "was done. Check `catalog.url`; if the catalog was lost, run `farcache recover`",
+                  found.begin()->hex()));
+}
+
 }  // namespace
 
 Task<Result<>> prepare_for_jobs(Maintenance& maintenance) {
@@ -51,7 +64,9 @@ Job::Job(Maintenance& shared, JobOptions settings, std::span<const Count> shown)
 
 Task<Result<>> Job::begin_reading() {
   FC_CO_TRY(co_await check_not_recovering(cluster));
-  co_return co_await prepare_for_jobs(maintenance);
+  FC_CO_TRY(co_await prepare_for_jobs(maintenance));
+  if (options.background) co_return ok();
+  co_return co_await check_catalog_is_not_lost(cluster);
 }
 
 Task<Result<>> Job::begin_changing() {

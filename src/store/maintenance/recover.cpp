@@ -148,7 +148,7 @@ class Recovery {
         ledger_.backends[name] = {.stage = BackendEntry::Stage::kLabelled,
                                   .zone = member->info.zone};
       }
-      // One that a clone has used must stay outdated, though an unseen one may show any mark.
+      // One that a clone has used must stay outdated, even after a partial recovery.
       const auto file = examination_.owner_files.find(member->id);
       const std::optional<Papers> papers = member->papers();
       if (papers && papers->rolled_back && file != examination_.owner_files.end()) {
@@ -202,6 +202,11 @@ class Recovery {
     if (takes_over()) {
       ledger_.announced = {seen + 1, cluster_.random_id()};
       ledger_.mark = {(seen / kMarksPerRecovery + 1) * kMarksPerRecovery, cluster_.random_id()};
+      // The next mark, or the first of another recovery, may have reached only those that are away.
+      for (const std::string& name : absent_from(ledger_, examination_.witnesses)) {
+        ledger_.backends[name].note_unanswered(seen + 1);
+        ledger_.backends[name].note_unanswered(ledger_.mark.number);
+      }
     }
     ledger_.revision = std::max(ledger_.revision, own_.revision);
     ledger_.sessions.clear();
@@ -305,6 +310,7 @@ class Recovery {
       stored.least_parity = std::min(stored.least_parity, ledger_.least_parity);
       stored.records_span_zones &= ledger_.records_span_zones;
       stored.partial = ledger_.partial;
+      stored.recovered = cluster_.timeline.now();
       FC_CO_TRY(co_await amendment.save());
     }
     // Even with no bucket left, it must not pass for a new catalog, which forgets its backends.

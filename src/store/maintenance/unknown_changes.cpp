@@ -13,7 +13,8 @@ constexpr std::size_t kMostExamples = 3;
 
 class UnknownChanges {
  public:
-  UnknownChanges(Job& job, Member& member) : job_(job), cluster_(job.cluster), member_(member) {}
+  UnknownChanges(Job& job, Member& member, std::span<Member* const> returning)
+      : job_(job), cluster_(job.cluster), member_(member), returning_(returning) {}
 
   Task<Result<>> find() {
     const std::string folder = records_prefix(cluster_.deployment);
@@ -37,6 +38,8 @@ class UnknownChanges {
   }
 
   [[nodiscard]] std::uint64_t count() const { return count_; }
+  // Those among them that a merge would lose an object or a later change by.
+  [[nodiscard]] std::uint64_t harmful() const { return harmful_; }
 
   [[nodiscard]] std::string description() const {
     return fmt::format("backend {} has {} deletions and {} writes{}{}", member_.info.name,
@@ -65,11 +68,49 @@ class UnknownChanges {
     ++count_;
     deletions_ += newest.deleted ? 1 : 0;
     if (examples_.size() < kMostExamples) co_await name_example(newest);
+    if (present && job_.options.unknown_changes == JobOptions::UnknownChanges::kMerge) {
+      FC_CO_ASSIGN(const bool harms, co_await would_harm(newest, *present));
+      harmful_ += harms ? 1 : 0;
+    }
     if (job_.options.unknown_changes != JobOptions::UnknownChanges::kDiscard) co_return ok();
     if (present) {
       std::erase_if(versions, [&](const auto& old) { return old.sequence <= present->sequence; });
     }
     co_return co_await job_.remover.discard_changes(member_, std::move(versions));
+  }
+
+  Task<Result<bool>> would_harm(catalog::Record named, catalog::Record present) {
+    // What was changed after a recovery is the later, whatever clock stamped what it missed.
+    const auto ledger = cluster_.roster.ledger();
+    if (member_.papers()->mark / kMarksPerRecovery < ledger->mark.number / kMarksPerRecovery &&
+        from_unix_us(present.sequence) > ledger->recovered) {
+      co_return true;
+    }
+    if (named.deleted || present.deleted) co_return false;
+    const std::optional<catalog::Object> object = co_await read_object(named);
+    if (!object) co_return false;
+    for (const catalog::Part& part : object->parts) {
+      FC_CO_ASSIGN(const bool whole, co_await has_first_stripe(part.blob));
+      if (!whole) co_return true;
+    }
+    co_return false;
+  }
+
+  Task<Result<bool>> has_first_stripe(catalog::Blob blob) {
+    if (blob.stripes() == 0) co_return true;
+    MergedListing listing(cluster_, Folder::kChunks, blob.id);
+    BlobView view = co_await list_chunks(cluster_, listing);
+    const std::string prefix = id_prefix(chunks_prefix(cluster_.deployment), blob.id);
+    for (Member* member : returning_) {
+      FC_CO_ASSIGN(const auto page, co_await member->backend.list(prefix, "", blob.width(),
+                                                                  backend::Proof::kWaived));
+      for (const backend::Entry& entry : page) {
+        if (const auto chunk = parse_chunk_name(cluster_.deployment, entry.name))
+          view.chunks.try_emplace({chunk->stripe.stripe, chunk->index});
+      }
+    }
+    const auto is_first = [](const auto& chunk) { return chunk.first.first == 0; };
+    co_return std::ranges::count_if(view.chunks, is_first) >= blob.data_chunks;
   }
 
   // Format version 1 kept deletions only on the backends.
@@ -81,20 +122,27 @@ class UnknownChanges {
         listed.back().named.sequence > newest.sequence;
   }
 
-  Task<> name_example(catalog::Record named) {
-    if (named.deleted) co_return;
+  Task<std::optional<catalog::Object>> read_object(catalog::Record named) {
+    if (named.deleted) co_return std::nullopt;
     const Result<catalog::Record> record = co_await read_record(cluster_, named, member_.id);
-    if (!record) co_return;
+    if (!record) co_return std::nullopt;
     const auto decoded = catalog::decode_record(*record);
-    if (const auto* object = decoded ? std::get_if<catalog::Object>(&*decoded) : nullptr) {
+    const auto* object = decoded ? std::get_if<catalog::Object>(&*decoded) : nullptr;
+    co_return object == nullptr ? std::nullopt : std::optional(*object);
+  }
+
+  Task<> name_example(catalog::Record named) {
+    const std::optional<catalog::Object> object = co_await read_object(std::move(named));
+    if (object)
       examples_.push_back(fmt::format("{} in bucket {}", quote(object->key), object->bucket));
-    }
   }
 
   Job& job_;
   Cluster& cluster_;
   Member& member_;
+  std::span<Member* const> returning_;
   std::uint64_t count_ = 0;
+  std::uint64_t harmful_ = 0;
   std::uint64_t deletions_ = 0;  // Among those.
   std::vector<std::string> examples_;
 };
@@ -107,13 +155,23 @@ Task<Result<std::set<const Member*>>> settle_unknown_changes(Job& job,
   std::set<const Member*> to_merge;
   std::vector<std::string> found;
   for (Member* member : members) {
-    UnknownChanges changes(job, *member);
+    UnknownChanges changes(job, *member, members);
     FC_CO_TRY(co_await changes.find());
     if (changes.count() == 0) continue;
     found.push_back(changes.description());
     if (job.options.unknown_changes == kAsk) continue;
     log::info("the catalog lacks some changes", {{"found", found.back()}});
     if (job.options.unknown_changes != kMerge) continue;
+    if (changes.harmful() > 0 && !job.options.accept_loss) {
+      co_return fail(
+          Code::kConflict,
+          fmt::format(
+              "nothing was merged, since {} changes on backend {} would replace objects with "
+              "versions that lack their chunks, or undo changes made since the last recovery. "
+              "Put back the other backends that you have. Failing that, `--discard` keeps what "
+              "the catalog has, and `--merge --accept-loss` gives that up",
+              changes.harmful(), member->info.name));
+    }
     to_merge.insert(member);
     job.add(Count::kRecordsMerged, changes.count());
   }

@@ -205,6 +205,13 @@ TEST_P(Contract, ADeliveredDeletionKeepsOlderVersionsFromBeingRestored) {
   EXPECT_EQ(must(records.scan({}, 10)).size(), 2);
 }
 
+TEST_P(Contract, AWriteThatARestoredDeletionReplacesIsNeverDeliveredAgain) {
+  const Record written = must(put(object_of("k")));
+  must(catalog->records().restore({deletion_of("k", written.sequence + 1)}));
+  EXPECT_EQ(must(catalog->records().waiting(written.subject)), std::nullopt);
+  EXPECT_EQ(must(remove("k")), std::nullopt);
+}
+
 TEST_P(Contract, RestoringGivesTheSameWhateverTheOrderOfTheRecords) {
   std::array<Sequence, 4> sequences{100, 200, 300, 400};
   int round = 0;

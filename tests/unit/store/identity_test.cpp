@@ -294,6 +294,53 @@ TEST_F(Identities, DisksThatAreNewerThanTheCopiesThatWereRecoveredLoseNoKey) {
   expect_whole();
 }
 
+class LateBackend : public Identities {
+ protected:
+  // Key "0" is written again, and then all but the first disk are restored and recovered.
+  void restore_all_but_the_first(std::size_t size, Duration clock_error) {
+    world.disks[0].latency_ms = 1;
+    serve();
+    fill(2);
+    world.stop_all();
+    const std::deque<Disk> snapshots = world.disks;
+    world.clock_error = clock_error;
+    serve();
+    write("0", size);
+    world.stop_all();
+    world.clock_error = 0s;
+    for (std::size_t disk = 1; disk < 8; ++disk) world.disks[disk].files = snapshots[disk].files;
+    world.disks[0].state = DiskState::kFailing;
+    ASSERT_TRUE(recover_now());
+  }
+  void expect_merge_refused() {
+    world.disks[0].state = DiskState::kUp;
+    EXPECT_THAT(refusal_of(command(repair, {}, true)), HasSubstr("lacks some changes"));
+    EXPECT_THAT(refusal_of(command(repair, {.unknown_changes = kMerge}, true)),
+                HasSubstr("nothing was merged"));
+    JobOptions at_a_loss{.dry_run = true, .unknown_changes = kMerge};
+    at_a_loss.accept_loss = true;
+    EXPECT_EQ(repair_now(at_a_loss).count(Count::kRecordsMerged), 1U);
+    EXPECT_THAT(repair_now({.unknown_changes = kDiscard}).problems, IsEmpty());
+    EXPECT_TRUE(collect_now());
+    ASSERT_TRUE(recover_now());
+    serve();
+    expect_whole();
+  }
+};
+
+TEST_F(LateBackend, ReplacesNoObjectWithAVersionThatLacksItsChunks) {
+  restore_all_but_the_first(4 * kKiB, 0s);
+  expect_merge_refused();
+}
+
+TEST_F(LateBackend, UndoesNoLaterChangeThoughItsClockWasAhead) {
+  restore_all_but_the_first(0, 24h);
+  serve();
+  written["0"] = write("0", 10);
+  world.stop_all();
+  expect_merge_refused();
+}
+
 TEST_F(Identities, ChunksThatComeBackBeforeTheirRecordAreKeptForIt) {
   for (Disk& disk : world.disks) disk.latency_ms = disk.zone < "z2" ? 50 : 5;
   serve();

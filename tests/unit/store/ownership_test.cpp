@@ -175,6 +175,37 @@ TEST_F(Catalogs, ABackendThatAStagingCopyRecoveredOnIsNamedAndItsChangesAreNotTa
   expect_whole();
 }
 
+TEST_F(Catalogs, ABackendThatAStagingCopyUsedIsOutdatedThoughARecoveryWentWithoutIt) {
+  world.disks[0].latency_ms = 1;
+  serve();
+  fill(3);
+  stage_a_change_on_the_first_disk([this] { world.stop_all(); });
+  world.set_zone("z0", DiskState::kFailing);
+  ASSERT_TRUE(recover_now());
+  world.set_zone("z0", DiskState::kUp);
+  EXPECT_THAT(refusal_of(command(repair, {}, true)),
+              HasSubstr("z0-0 has 0 deletions and 1 writes"));
+  EXPECT_THAT(repair_now({.unknown_changes = JobOptions::UnknownChanges::kDiscard}).problems,
+              IsEmpty());
+  serve();
+  expect_whole();
+}
+
+TEST_F(Catalogs, NoJobSucceedsOnAnEmptyCatalogBesideAStore) {
+  serve();
+  fill(3);
+  world.stop_all();
+  world.lose_catalog();
+  const std::deque<Disk> before = world.disks;
+  for (const Result<Report>& report :
+       {drain_now("z0-0"), drain_now("z0-0", {.dry_run = true}), command(cancel_drain, {}, "z0-0"),
+        command(scrub, {}, ScrubScope::kRestarted), command(repair, {}, true),
+        command(rebalance, {}), collect_now()}) {
+    EXPECT_THAT(refusal_of(report), HasSubstr("the catalog is empty"));
+  }
+  EXPECT_TRUE(std::ranges::equal(world.disks, before, {}, &Disk::files, &Disk::files));
+}
+
 TEST_F(Catalogs, AFrontendNamesNoBackendForEmptyingThatItJudgedBeforeItFoundTheClonesMark) {
   serve();
   fill(3);
