@@ -170,7 +170,7 @@ def test_nothing_runs_on_an_interrupted_recovery_until_it_is_run_again(make_stor
 
 
 def test_a_frontend_on_an_empty_catalog_warns_and_makes_a_second_deployment(make_store):
-    store = make_store()
+    store = make_store(backends=directory_backends(zones=4))
     first, objects = store.status()["deployment"], dict(store.objects)
     store.stop()
     lose_catalog(store)
@@ -181,6 +181,8 @@ def test_a_frontend_on_an_empty_catalog_warns_and_makes_a_second_deployment(make
     second = store.status()["deployment"]
     store.stop()
     store.run(*GC_NOW)
+    warning = store.run("drain", "z0-0", "--dry-run").stderr
+    assert "also holds another deployment" in warning and first in warning
 
     lose_catalog(store)
     listed = store.run("recover", expect=2).stderr
