@@ -26,14 +26,15 @@ Task<Result<>> declare_behind(Cluster& cluster, catalog::Record record) {
   co_return co_await amendment.save();
 }
 
-// The catalog knew every key when it last forgot deletions. An older record that it lacks, on so
-// few backends that the others must have had it too, came back with old files which no mark gave
-// away.
-bool is_revived(const Cluster& cluster, const SubjectView::Version& version, Names witnesses) {
+// The catalog knew every key when it last forgot deletions, and has known every change since unless
+// it is in doubt. A record that it lacks all the same, on so few backends that the others must have
+// had it too, came with old files or a clone's, which no mark gave away.
+bool is_stray(const Cluster& cluster, const SubjectView& view, const SubjectView::Version& version,
+              Names witnesses) {
   const auto ledger = cluster.roster.own_ledger();
   for (const BackendId id : version.copies) witnesses.erase(cluster.fleet.name_of(id));
-  return from_unix_us(version.named.sequence) < ledger->swept_until &&
-         sees_every_record(*ledger, witnesses);
+  const bool revived = !view.current && from_unix_us(version.named.sequence) < ledger->swept_until;
+  return (revived || ledger->doubt == 0) && sees_every_record(*ledger, witnesses);
 }
 
 // Their labels then fit no longer, and `repair` asks what is to become of their records.
@@ -89,7 +90,7 @@ Task<Result<Agreement>> compare_subject(Cluster& cluster, SubjectView view,
     return !examination.witnesses.contains(cluster.fleet.name_of(id));
   });
   if (witnessed.copies.empty()) co_return Agreement::kUnclear;
-  if (!view.current && is_revived(cluster, witnessed, examination.witnesses)) {
+  if (is_stray(cluster, view, witnessed, examination.witnesses)) {
     FC_CO_TRY(co_await declare_outdated(cluster, witnessed.copies));
     co_return Agreement::kUnclear;
   }

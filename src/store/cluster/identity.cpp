@@ -72,7 +72,8 @@ Task<Result<Shown>> read_papers(Cluster& cluster, Member& member) {
   if (shown.papers.label && shown.owner_file.is(Code::kNotFound)) {
     FC_CO_ASSIGN(shown, co_await read_label_and_owner_file(cluster, member));
   }
-  if (!shown.papers.label && !member.retired) {
+  const bool is_known = member.entry_in(*cluster.roster.ledger()).instance != Id();
+  if ((!shown.papers.label || (shown.owner_file && !is_known)) && !member.retired) {
     FC_CO_ASSIGN(shown.papers.contents, co_await sample_contents(cluster, member));
   }
   co_return shown;
@@ -105,6 +106,12 @@ bool was_used_by_another(const Ledger& ledger, const BackendEntry& entry,
          std::ranges::count(entry.unanswered, shown) == 0;
 }
 
+// It has been in service, but no catalog that this one comes from gave it its label.
+bool was_added_by_another(const BackendEntry& entry, const Shown& shown) {
+  return entry.instance == Id() && entry.stage != BackendEntry::Stage::kUnlabelled &&
+         shown.owner_file && shown.papers.contents.any;
+}
+
 void keep_papers(Cluster& cluster, Member& member, const Shown& shown, const Ledger& before,
                  std::uint64_t ticket) {
   const BackendEntry entry = member.entry_in(before);
@@ -113,6 +120,7 @@ void keep_papers(Cluster& cluster, Member& member, const Shown& shown, const Led
   papers.rolled_back = papers.label && papers.label->instance == entry.instance &&
                        (is_rolled_back(before, entry, shown.owner_file) ||
                         was_used_by_another(before, entry, shown.owner_file));
+  papers.stranger = was_added_by_another(entry, shown);
   member.examined.with([&](Member::Examined& last) {
     if (ticket < last.ticket) return;
     last.ticket = ticket;

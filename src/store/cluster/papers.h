@@ -22,6 +22,7 @@ struct Papers {
   std::optional<Label> label;
   Contents contents;
   bool rolled_back = false;
+  bool stranger = false;   // A copy of the deployment put it in service.
   std::uint64_t mark = 0;  // In its owner file.
 };
 

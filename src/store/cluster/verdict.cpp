@@ -61,6 +61,7 @@ Verdict verdict_on_labelled(const Cluster& cluster, const Member& member, const 
                             const BackendEntry& entry) {
   if (papers.label->backend != member.info.name) return misnamed(cluster, papers.label->backend);
   if (entry.instance != Id() && entry.instance != papers.label->instance) return outdated();
+  if (entry.instance == Id() && papers.stranger) return outdated();
   if (entry.stage != Stage::kLabelled) return awaiting_label();
   return papers.rolled_back ? outdated() : Verdict{Identity::kProven, Trust::kFull, "", ""};
 }

@@ -215,7 +215,7 @@ class Recovery {
     ledger_.drill = options_.drill;
     leave_unseen(examination_.witnesses);
     if (job_.options.dry_run) {
-      swept_since_ = own_.sweeps != ledger_.sweeps;
+      former_ = own_;
       cluster_.roster.imagine(ledger_);
       co_return ok();
     }
@@ -232,8 +232,7 @@ class Recovery {
       co_return fail(Code::kConflict,
                      "a frontend or job has just started on this catalog; stop it first");
     FC_CO_TRY(co_await begin_recovery(cluster_));
-    FC_CO_ASSIGN(const Ledger former, co_await ledger_before_recovery(cluster_, own_));
-    swept_since_ = former.sweeps != ledger_.sweeps;
+    FC_CO_ASSIGN(former_, co_await ledger_before_recovery(cluster_, own_));
     amendment.ledger = ledger_;
     if (!takes_over()) co_return co_await amendment.save();
     co_return co_await cluster_.ownership.take_over(amendment);
@@ -245,13 +244,24 @@ class Recovery {
     ledger_.partial |= !sees_every_record(ledger_, present);
   }
 
+  // This catalog's last change reached no backend, and the key was changed after another catalog
+  // was recovered. That change is the later, even if its clock was behind.
+  [[nodiscard]] bool is_overruled(const SubjectView& view) const {
+    if (!view.current || view.listed.empty() || former_.recovered >= ledger_.recovered)
+      return false;
+    const catalog::Sequence newest = view.listed.back().named.sequence;
+    return newest < view.current->sequence && from_unix_us(newest) > ledger_.recovered;
+  }
+
   Task<Result<>> restore_records() {
     FC_CO_TRY(co_await examine_changed(cluster_));
     MergedListing listing(cluster_, Folder::kRecords);
     std::vector<catalog::Record> recordless;
     const SubjectVisitor visit = [&](const SubjectView& view) -> Task<Result<>> {
       FC_CO_TRY(check_in_sight(listing.listed(), cause_in(listing)));
-      if (!swept_since_ || !is_recordless(view)) co_return co_await restoration_.take(view);
+      if (is_overruled(view)) co_return co_await restoration_.take_instead(view);
+      if (former_.sweeps == ledger_.sweeps || !is_recordless(view))
+        co_return co_await restoration_.take(view);
       recordless.push_back(*view.current);
       co_return ok();
     };
@@ -328,11 +338,11 @@ class Recovery {
 
   bool used_ = false;
   std::optional<Id> resumed_;
-  Ledger own_;  // As the catalog had it.
+  Ledger own_;     // As the catalog had it.
+  Ledger former_;  // The same, but from before any interrupted run.
   Examination examination_;
   Ledger ledger_;  // As it will have it.
   bool stale_ = false;
-  bool swept_since_ = false;
   Names read_;  // The backends that were listed to the end.
 };
 

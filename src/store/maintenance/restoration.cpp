@@ -20,6 +20,18 @@ Task<Result<>> Restoration::take(SubjectView view) {
   co_return ok();
 }
 
+Task<Result<>> Restoration::take_instead(SubjectView view) {
+  const catalog::Record overruled = *std::exchange(view.current, std::nullopt);
+  if (!job_.options.dry_run) {
+    FC_CO_TRY(co_await cluster_.ask([&] {
+      catalog::Records& records = cluster_.catalog->records();
+      return overruled.deleted ? records.forget({overruled})
+                               : records.expunge(overruled, cluster_.timeline.now());
+    }));
+  }
+  co_return co_await take(std::move(view));
+}
+
 Task<Result<>> Restoration::take_newest(SubjectView view, int relistings) {
   const catalog::Sequence known = view.current ? view.current->sequence : 0;
   for (; !view.listed.empty() && view.listed.back().named.sequence > known;

@@ -11,6 +11,8 @@ class Restoration {
 
   // Takes the subject's newest good record, and counts what it holds then.
   Task<Result<>> take(SubjectView view);
+  // The same, though the catalog has a higher sequence.
+  Task<Result<>> take_instead(SubjectView view);
   // Takes out objects and buckets that have no record. Each returns if one turns up. Unless the
   // records are `surely` gone, only an object whose chunks are gone too is taken out.
   Task<Result<>> drop(std::vector<catalog::Record> recordless, bool surely);

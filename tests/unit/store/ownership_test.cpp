@@ -42,6 +42,14 @@ class Catalogs : public StoreTest {
     for (std::size_t disk = 1; disk < originals.size(); ++disk)
       world.disks[disk].files = originals[disk].files;
   }
+  void expect_staged_change_is_discarded() {
+    EXPECT_THAT(refusal_of(command(repair, {}, true)),
+                HasSubstr("z0-0 has 0 deletions and 1 writes"));
+    EXPECT_THAT(repair_now({.unknown_changes = JobOptions::UnknownChanges::kDiscard}).problems,
+                IsEmpty());
+    serve();
+    expect_whole();
+  }
   void set_zones(std::initializer_list<const char*> zones, DiskState state) {
     for (const char* zone : zones) world.set_zone(zone, state);
   }
@@ -183,12 +191,52 @@ TEST_F(Catalogs, ABackendThatAStagingCopyUsedIsOutdatedThoughARecoveryWentWithou
   world.set_zone("z0", DiskState::kFailing);
   ASSERT_TRUE(recover_now());
   world.set_zone("z0", DiskState::kUp);
-  EXPECT_THAT(refusal_of(command(repair, {}, true)),
-              HasSubstr("z0-0 has 0 deletions and 1 writes"));
-  EXPECT_THAT(repair_now({.unknown_changes = JobOptions::UnknownChanges::kDiscard}).problems,
-              IsEmpty());
+  expect_staged_change_is_discarded();
+}
+
+TEST_F(Catalogs, AStagingCopysRecordsUnderTheRightMarkMakeTheirBackendOutdated) {
+  world.disks[0].latency_ms = 1;
   serve();
-  expect_whole();
+  fill(3);
+  world.stop_all();
+  const Files snapshot = world.disks[0].files;
+  stage_a_change_on_the_first_disk([this] { world.stop_all(); });
+  for (const auto& [name, contents] : snapshot) world.disks[0].files[name] = contents;
+  std::ignore = collect_now();
+  expect_staged_change_is_discarded();
+}
+
+TEST_F(Catalogs, ANewBackendThatWasTriedInAStagingCopyIsOutdated) {
+  world.disks[0].latency_ms = 1;
+  const auto leave_it_out = [](std::vector<Place>& places) { places.erase(places.begin()); };
+  world.misconfigure = leave_it_out;
+  serve();
+  fill(3);
+  world.misconfigure = nullptr;
+  stage_a_change_on_the_first_disk([this] { world.stop_all(); });
+  world.misconfigure = leave_it_out;
+  for (int starts = 0; starts < 3; ++starts) restart();
+  world.misconfigure = nullptr;
+  ASSERT_TRUE(recover_now());
+  expect_staged_change_is_discarded();
+}
+
+TEST_F(Catalogs, ADeletionThatReachedNoBackendUndoesNoWriteAfterARecoveryWithASlowClock) {
+  serve();
+  fill(3);
+  world.pass(5min);
+  set_zones({"z0", "z1", "z2", "z3"}, DiskState::kFull);
+  ASSERT_TRUE(world.run(store().delete_object(kBucket, "0", {})));
+  world.stop_all();
+  set_zones({"z0", "z1", "z2", "z3"}, DiskState::kUp);
+  const std::string first = world.back_up_catalog();
+  world.clock_error = -1h;
+  ASSERT_TRUE(recover_now());
+  serve();
+  written["0"] = write("0", 10);
+  world.stop_all();
+  world.restore_catalog(first);
+  bring_up_to_date();
 }
 
 TEST_F(Catalogs, NoJobSucceedsOnAnEmptyCatalogBesideAStore) {
