@@ -81,12 +81,25 @@ class Storm {
     operator_.collect_after_a_hidden_rollback();
   }
 
+  // Nothing says whose such a record was, so gc leaves it to the operator.
+  bool delete_damaged_record(const Report& report) {
+    return scene.victim != nullptr &&
+           std::ranges::any_of(report.problems, [&](const std::string& problem) {
+             return problem.ends_with("delete its copies") &&
+                    scene.victim->files.erase(problem.substr(0, problem.find(' '))) > 0;
+           });
+  }
+
   template <typename Job, typename... Arguments>
   void command(const std::string& name, bool must_be_clean, Job job, Arguments... arguments) {
     const Actor actor = scene.open(scene.production);
     const Result<Report> report = world_.run(job(actor->maintenance(), kDiscarding, arguments...));
     const std::string outcome = name + ": " + outcome_of(report);
     scene.tell(outcome);
+    if (report && delete_damaged_record(*report)) {
+      world_.stop_all();
+      return command(name, must_be_clean, job, arguments...);
+    }
     if (!report || (must_be_clean && report->problem_count > 0)) scene.note(outcome);
     world_.stop_all();
   }

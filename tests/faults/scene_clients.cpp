@@ -130,7 +130,8 @@ Task<bool> Clients::keep_reading() {
       return ByteRange{offset, 1 + (lot >> 32) % (object.size - offset)};
     };
     // A catalog that was recovered without some backends may lack what only they have.
-    const bool unseen = actor->cluster().roster.ledger()->any_unseen();
+    const Roster& roster = actor->cluster().roster;
+    const bool unseen = roster.ledger()->any_unseen() || roster.own_ledger()->any_unseen();
     const bool stale = unseen || scene_.catalogs[actor.catalog].stale_keys.contains(key);
     const Model::Moment moment = stale ? 0 : scene_.model.now();
     const Instant began = world_.now();
