@@ -270,6 +270,9 @@ Task<Result<Report>> cancel_drain(Maintenance& maintenance, JobOptions options,
     co_return ok();
   };
   FC_CO_TRY(co_await cluster.ownership.advance(amend));
+  // One that still does without the zone crowds its writes and queues no repair for them.
+  FC_CO_TRY(co_await await_frontends(cluster, InFlight::kUploads, cluster.timeline.now(),
+                                     3 * kHeartbeatInterval));
   co_return job.finish();
 }
 

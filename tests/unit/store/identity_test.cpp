@@ -251,6 +251,28 @@ TEST_F(Identities, ABackendThatWasDrainedWhileAwayComesBackOutdatedAndRevivesNoK
   EXPECT_EQ(recover_now().value().count(Count::kObjects), 0U);
 }
 
+TEST_F(Identities, AWriteJustAfterADrainIsCancelledSurvivesTheLossOfAZone) {
+  world.misconfigure = [](std::vector<Place>& places) {
+    std::erase_if(places, [](const Place& place) { return place.info.zone == "z3"; });
+  };
+  world.options.coding.data = 2;
+  world.options.coding.parity = 1;
+  serve();
+  for (const char* name : {"z1-0", "z2-0", "z2-1"}) ASSERT_TRUE(drain_now(name));
+  for (int round = 0; round < 3; ++round) {
+    ASSERT_TRUE(command(cancel_drain, {}, "z2-0"));
+    repair_now();
+    fill(3);
+    world.pass(5s);
+    world.run(repair(frontend->maintenance(), {.background = true}, false)).value();
+    world.set_zone("z0", DiskState::kFailing);
+    expect_whole();
+    world.set_zone("z0", DiskState::kUp);
+    world.pass(5300ms);
+    ASSERT_TRUE(drain_now("z2-0"));
+  }
+}
+
 TEST_F(Identities, MoreRollbacksThanTheParityReviveNoKeyEither) {
   serve();
   fill(20);
