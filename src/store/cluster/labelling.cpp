@@ -76,6 +76,7 @@ Task<Result<>> relabel(Amendment& amendment, std::vector<Member*> members) {
     entry.zone = member->info.zone;
     entry.instance = amendment.cluster->random_id();
     entry.mark = 0;
+    entry.refilling = true;
   }
   return write_labels(amendment, std::move(members));
 }

@@ -64,7 +64,8 @@ Json entry_json(const BackendEntry& entry) {
           {"mark", entry.mark},
           {"unanswered", entry.unanswered},
           {"draining", entry.draining},
-          {"unseen", entry.unseen}};
+          {"unseen", entry.unseen},
+          {"refilling", entry.refilling}};
 }
 
 BackendEntry entry_from(const Json& json) {
@@ -76,7 +77,8 @@ BackendEntry entry_from(const Json& json) {
           .mark = json.at("mark"),
           .unanswered = json.at("unanswered"),
           .draining = json.at("draining"),
-          .unseen = json.at("unseen")};
+          .unseen = json.at("unseen"),
+          .refilling = json.value("refilling", false)};
 }
 
 Label label_from(const Json& json) {

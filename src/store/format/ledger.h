@@ -58,7 +58,8 @@ struct BackendEntry {
   std::uint64_t mark = 0;  // The last that it took. One that shows an older has been rolled back,
   std::vector<std::uint64_t> unanswered;  // unless it is one of these, which may land late.
   bool draining = false;
-  bool unseen = false;  // The catalog was rebuilt without it, and has not read it since.
+  bool unseen = false;     // The catalog was rebuilt without it, and has not read it since.
+  bool refilling = false;  // It was blank or outdated, and may still lack records.
 
   bool operator==(const BackendEntry&) const = default;
 };

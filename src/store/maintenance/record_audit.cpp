@@ -140,6 +140,21 @@ Task<Result<>> note_zones_spanned(Job& job, WallTime began) {
   co_return co_await amendment.save();
 }
 
+// `before` is the ledger from before every record was given its copies.
+Task<Result<>> note_refilled(Cluster& cluster, std::shared_ptr<const Ledger> before) {
+  const auto is_refilling = [](const auto& named) { return named.second.refilling; };
+  if (std::ranges::none_of(before->backends, is_refilling)) co_return ok();
+  FC_CO_ASSIGN(Amendment amendment, co_await Amendment::begin(cluster));
+  for (const auto& [name, then] : before->backends) {
+    const auto now = amendment.ledger.backends.find(name);
+    if (then.refilling && now != amendment.ledger.backends.end() &&
+        now->second.instance == then.instance)
+      now->second.refilling = false;
+  }
+  cluster.ownership.note_change();
+  co_return co_await amendment.save();
+}
+
 }  // namespace
 
 Task<bool> lacks_record_copies(Cluster& cluster, SubjectView view) {
@@ -164,6 +179,7 @@ Task<Result<>> scrub_records(Job& job) {
 Task<Result<bool>> mend_records(Job& job) {
   Cluster& cluster = job.cluster;
   const WallTime began = cluster.timeline.now();
+  const auto ledger = cluster.roster.ledger();
   FC_CO_ASSIGN(const std::set<Id> noted, co_await bad_records(cluster));
   MergedListing listing(cluster, Folder::kRecords);
   // Under the lock, so that no copy goes to a backend whose drain has begun.
@@ -186,6 +202,7 @@ Task<Result<bool>> mend_records(Job& job) {
   job.report.skipped_work |= !all_whole;
   if (job.options.dry_run || !all_whole) co_return all_whole;
   FC_CO_TRY(co_await note_zones_spanned(job, began));
+  FC_CO_TRY(co_await note_refilled(cluster, ledger));
   if (!listing.failures().empty()) co_return true;
   for (const Id& subject : noted) FC_CO_TRY(co_await note_bad_record(cluster, subject, false));
   co_return true;

@@ -54,8 +54,21 @@ class Recovery {
                                       : listing.failures().begin()->second;
   }
 
-  [[nodiscard]] Result<> check_in_sight(const Names& present, const std::string& cause) const {
-    if (options_.partial || sees_every_record(ledger_, present)) return ok();
+  // One whose refill was cut short can be read, but what it lacks proves nothing.
+  [[nodiscard]] Names whole_among(Names present) const {
+    // With none away, there is nothing more to wait for.
+    if (absent_from(ledger_, present).empty()) return present;
+    for (const auto& [name, entry] : ledger_.backends) {
+      if (entry.refilling) present.erase(name);
+    }
+    return present;
+  }
+
+  [[nodiscard]] Result<> check_in_sight(const Names& listed, std::string cause) const {
+    if (options_.partial) return ok();
+    const Names present = whole_among(listed);
+    if (sees_every_record(ledger_, present)) return ok();
+    if (present != listed) cause += "; and `repair` has not finished refilling some";
     return fail(
         Code::kUnavailable,
         fmt::format("backends {} cannot be listed or trusted, so some changes may be out of sight; "
@@ -241,7 +254,7 @@ class Recovery {
   void leave_unseen(const Names& present) {
     for (const std::string& name : absent_from(ledger_, present))
       ledger_.backends[name].unseen = true;
-    ledger_.partial |= !sees_every_record(ledger_, present);
+    ledger_.partial |= !sees_every_record(ledger_, whole_among(present));
   }
 
   // This catalog's last change reached no backend, and the key was changed after another catalog

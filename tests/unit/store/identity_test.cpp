@@ -273,6 +273,26 @@ TEST_F(Identities, AWriteJustAfterADrainIsCancelledSurvivesTheLossOfAZone) {
   }
 }
 
+TEST_F(Identities, ABackendWhoseRefillWasCutShortCountsAsMissingForRecovery) {
+  serve();
+  fill(10);
+  world.stop_all();
+  world.disks[2].files.clear();
+  Process& killed = world.open();
+  start(world.executor(), repair(killed.maintenance(), {.rate = 1}, true));
+  world.run_until([&] { return !world.disks[2].names("/owner").empty(); });
+  world.pass(10s);
+  world.kill_all();
+
+  world.set_zone("z0", DiskState::kFailing);
+  EXPECT_THAT(refusal_of(recover_now()), HasSubstr("has not finished refilling"));
+  world.set_zone("z0", DiskState::kUp);
+  ASSERT_TRUE(recover_now());
+  repair_now();
+  world.set_zone("z0", DiskState::kFailing);
+  EXPECT_EQ(recover_now().value().count(Count::kObjects), 10U);
+}
+
 TEST_F(Identities, MoreRollbacksThanTheParityReviveNoKeyEither) {
   serve();
   fill(20);
