@@ -32,15 +32,6 @@ std::vector<Member*> proven_witnesses(const Cluster& cluster, const Examination&
   });
 }
 
-// An owner file calls its own mark unanswered, and so does a catalog that is made from it. Once
-// that mark is seen to have landed, it must not excuse a rollback.
-void note_landed(BackendEntry& entry, const Ledger& shown) {
-  const auto sent = std::ranges::find(entry.unanswered, shown.mark.number);
-  if (sent == entry.unanswered.end() || *sent <= entry.mark) return;
-  entry.mark = *sent;
-  entry.unanswered.erase(sent);
-}
-
 struct Takers {
   Takers(const Cluster& cluster, const Answers<int>& answers, std::string first_cause)
       : cause(std::move(first_cause)) {
@@ -123,10 +114,7 @@ Task<Result<Announcement>> announce(Amendment& amendment, const Examination& exa
   ledger.wall = cluster.runtime.wall_time();
   const std::vector<Member*> targets = proven_witnesses(cluster, examination);
   for (const Member* member : targets) {
-    BackendEntry& entry = ledger.backends[member->info.name];
-    const auto shown = examination.owner_files.find(member->id);
-    if (shown != examination.owner_files.end()) note_landed(entry, shown->second);
-    entry.note_unanswered(ledger.mark.number);
+    ledger.backends[member->info.name].note_unanswered(ledger.mark.number);
   }
   FC_CO_TRY(co_await amendment.save());
 
@@ -134,11 +122,8 @@ Task<Result<Announcement>> announce(Amendment& amendment, const Examination& exa
   const auto write = [&](Member& member) { return write_owner_file(cluster, member, contents); };
   const Answers<int> answers = co_await ask_all<int>(cluster, targets, write);
   for (const auto& [id, failures] : answers) {
+    if (!failures) continue;
     BackendEntry& entry = ledger.backends[cluster.fleet.name_of(id)];
-    if (!failures) {
-      entry.note_unanswered(ledger.mark.number);
-      continue;
-    }
     entry.mark = ledger.mark.number;
     if (*failures == 0) entry.unanswered.pop_back();
   }

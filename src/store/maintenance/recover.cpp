@@ -23,6 +23,15 @@ bool is_recordless(const SubjectView& view) {
                                  view.listed.back().named.sequence < view.current->sequence);
 }
 
+// An owner file calls its own mark unanswered. Where that mark is seen to have landed, it must not
+// excuse a later rollback.
+void note_landed(BackendEntry& entry, std::uint64_t shown) {
+  const auto sent = std::ranges::find(entry.unanswered, shown);
+  if (sent == entry.unanswered.end() || shown <= entry.mark) return;
+  entry.mark = shown;
+  entry.unanswered.erase(sent);
+}
+
 class Recovery {
  public:
   Recovery(Job& job, RecoverOptions options)
@@ -167,6 +176,9 @@ class Recovery {
       if (papers && papers->rolled_back && file != examination_.owner_files.end()) {
         std::uint64_t& mark = ledger_.backends[name].mark;
         mark = std::max(mark, file->second.mark.number + 1);
+      } else if (cluster_.roster.overtaken() && examination_.witnesses.contains(name) &&
+                 ledger_.backends.contains(name) && papers) {
+        note_landed(ledger_.backends[name], papers->mark);
       }
     }
   }
