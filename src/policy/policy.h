@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <memory>
 #include <span>
+#include <string>
 #include <string_view>
 #include <vector>
 
@@ -43,6 +44,20 @@ class Policy {
   // The item is gone for good. Unknown items are ignored.
   virtual void erase(ItemId item) = 0;
   virtual void resize(std::uint64_t capacity_bytes, std::vector<Decision>& decisions) = 0;
+
+  // The item has just been written, so its bytes are at hand though nobody has asked for them.
+  virtual void offer(const Request& /*written*/, std::vector<Decision>& /*decisions*/) {}
+
+  // After a restart, before any other call but restore(): the cache has `chunks` of an item that
+  // was last requested so. The decisions give its count unless that is 0, and it may be higher.
+  virtual void adopt(const Request& request, int /*chunks*/, std::vector<Decision>& decisions) {
+    access(request, decisions);
+  }
+
+  // What it has learned, but not what it holds, in at most `most_bytes`. It may be empty.
+  [[nodiscard]] virtual std::string save(std::size_t /*most_bytes*/) const { return {}; }
+  // Only as the first call. False, with nothing changed, unless this build's save() made `saved`.
+  virtual bool restore(std::string_view /*saved*/) { return false; }
 };
 
 // Nothing if no policy has that name.
