@@ -69,6 +69,13 @@ groups:
         annotations:
           summary: "A backend or gc waits for an operator. farcache status has the remedy."
 
+      - alert: FarcacheCacheDisk
+        expr: farcache_cache_disk_warning == 1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "The cache's disk is full, slow, damaged or gone. farcache status says which."
+
       - alert: FarcacheRepairBehind
         expr: farcache_degraded_stripes > 0
         for: 2h

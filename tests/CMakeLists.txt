@@ -16,6 +16,9 @@ foreach(folder IN LISTS FARCACHE_FOLDERS)
   endif()
 endforeach()
 
+# See unit/cache/disk_faults.h.
+target_link_options(cache_test PRIVATE LINKER:--wrap=pread,--wrap=pwrite)
+
 file(GLOB sources CONFIGURE_DEPENDS simulation/*.cpp)
 add_library(simulation STATIC ${sources})
 target_include_directories(simulation PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})

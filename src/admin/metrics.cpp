@@ -104,6 +104,8 @@ void expose_reads(Exposition& out, const store::ReadCounters& reads) {
   out.counter("farcache_chunk_reads_total", "Chunks that reads needed.", reads.chunks);
   out.counter("farcache_cache_hit_chunks_total", "Chunks served from the cache.",
               reads.cached_chunks);
+  out.counter("farcache_cache_disk_hit_chunks_total", "Those of them that came from its disk.",
+              reads.disk_chunks);
   out.counter("farcache_cache_hit_bytes_total", "Bytes served from the cache.", reads.cached_bytes);
   out.counter("farcache_decodes_total", "Stripe reads that used parity.", reads.decodes);
   out.counter("farcache_shared_fetches_total", "Stripe reads that joined another's fetch.",
@@ -114,9 +116,26 @@ void expose_reads(Exposition& out, const store::ReadCounters& reads) {
               reads.bad_chunks);
 }
 
+void expose_disk(Exposition& out, const cache::DiskUsage& disk) {
+  out.gauge("farcache_cache_disk_capacity_bytes", "The most that the cache's folder may take.",
+            disk.capacity_bytes);
+  out.gauge("farcache_cache_disk_used_bytes", "Bytes of chunks on the cache's disk.",
+            disk.used_bytes);
+  out.gauge("farcache_cache_disk_warning", "1 while the cache's disk is in trouble.",
+            !disk.warning.empty());
+  out.counter("farcache_cache_disk_admitted_bytes_total", "Bytes that were given to the disk.",
+              disk.admitted_bytes);
+  out.counter("farcache_cache_disk_dropped_bytes_total",
+              "Bytes that the disk was too far behind to take.", disk.dropped_bytes);
+  out.counter("farcache_cache_disk_written_bytes_total", "Bytes written to the cache's folder.",
+              disk.written_bytes);
+  out.counter("farcache_cache_disk_errors_total", "Failures of the cache's disk.", disk.errors);
+}
+
 void expose_cache(Exposition& out, const store::CacheStatus& cache) {
-  out.gauge("farcache_cache_capacity_bytes", "The size of the cache.", cache.capacity);
-  out.gauge("farcache_cache_used_bytes", "Bytes of cached chunks.", cache.used);
+  out.gauge("farcache_cache_capacity_bytes", "The size of the cache in memory.", cache.capacity);
+  out.gauge("farcache_cache_used_bytes", "Bytes of chunks in it.", cache.used);
+  if (cache.disk) expose_disk(out, *cache.disk);
   if (!cache.what_if) return;
   for (const auto& [scale, ms] :
        {std::pair("0.5", cache.what_if->half_ms), std::pair("1", cache.what_if->same_ms),

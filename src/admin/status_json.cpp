@@ -35,6 +35,7 @@ Json reads_json(const store::ReadCounters& reads) {
   Json json = means_json(reads);
   json["chunks"] = reads.chunks;
   json["cached_chunks"] = reads.cached_chunks;
+  json["disk_chunks"] = reads.disk_chunks;
   json["cached_bytes"] = reads.cached_bytes;
   json["decodes"] = reads.decodes;
   json["shared_fetches"] = reads.shared_fetches;
@@ -65,10 +66,24 @@ Json requests_json(const std::vector<OperationTotals>& operations) {
           {"bytes_sent", sent}};
 }
 
+Json disk_json(const std::optional<cache::DiskUsage>& disk) {
+  if (!disk) return nullptr;
+  return {{"capacity_bytes", disk->capacity_bytes},
+          {"used_bytes", disk->used_bytes},
+          {"items", disk->items},
+          {"unwritten_bytes", disk->unwritten_bytes},
+          {"admitted_bytes", disk->admitted_bytes},
+          {"dropped_bytes", disk->dropped_bytes},
+          {"written_bytes", disk->written_bytes},
+          {"errors", disk->errors},
+          {"warning", disk->warning}};
+}
+
 Json cache_json(const store::CacheStatus& cache) {
   Json json{{"policy", cache.policy}, {"capacity_bytes", cache.capacity}, {"what_if", nullptr}};
   json["used_bytes"] = cache.used;
   json["stripes"] = cache.stripes;
+  json["disk"] = disk_json(cache.disk);
   if (cache.what_if) {
     json["what_if"] = {{"half_ms", cache.what_if->half_ms},
                        {"same_ms", cache.what_if->same_ms},
@@ -151,8 +166,11 @@ Json hot_object_json(const store::HotObject& object) {
   json["reads"] = object.reads;
   json["data_chunks"] = object.data_chunks;
   json["cached_chunks"] = object.cached_chunks;
-  for (const auto& [backend, parity, cached] : object.first_stripe) {
-    json["first_stripe"].push_back({{"backend", backend}, {"parity", parity}, {"cached", cached}});
+  for (const auto& [backend, parity, cached, only_on_disk] : object.first_stripe) {
+    json["first_stripe"].push_back({{"backend", backend},
+                                    {"parity", parity},
+                                    {"cached", cached},
+                                    {"only_on_disk", only_on_disk}});
   }
   return json;
 }

@@ -18,6 +18,8 @@ class Judgement {
     judge_troubles();
     judge_backends();
     judge_stored();
+    if (const auto& disk = snapshot_.store.cache.disk; disk && !disk->warning.empty())
+      report(kDegraded, fmt::format("The cache's disk: {}.", disk->warning));
     std::ranges::stable_sort(problems_, std::greater(), &Problem::first);
     Verdict verdict{.level = problems_.empty() ? kOk : problems_.front().first};
     for (Problem& problem : problems_) verdict.problems.push_back(std::move(problem.second));

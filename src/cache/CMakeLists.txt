@@ -1,3 +1,3 @@
 farcache_library(cache
-  PUBLIC farcache_base farcache_policy absl::flat_hash_map
-  PRIVATE PkgConfig::memcached PkgConfig::xxhash)
+  PUBLIC farcache_base farcache_policy absl::flat_hash_map absl::inlined_vector
+  PRIVATE farcache_coding PkgConfig::memcached PkgConfig::xxhash)

@@ -1,98 +1,67 @@
 #pragma once
 
-#include <array>
-#include <atomic>
-#include <mutex>
-#include <span>
-
-#include <absl/container/flat_hash_map.h>
-
-#include "base/id.h"
-#include "base/runtime.h"
-#include "cache/remote.h"
+#include "cache/disk/disk_tier.h"
+#include "cache/memory_tier.h"
+#include "cache/options.h"
 #include "cache/what_if.h"
-#include "policy/read_plan.h"
 
 namespace farcache::cache {
 
-struct StripeKey {
-  Id blob;
-  std::uint32_t stripe = 0;
-
-  auto operator<=>(const StripeKey&) const = default;
-};
-
-// What the cache holds of one stripe. Immutable.
-struct CachedStripe {
-  StripeKey key;
-  std::size_t chunk_size = 0;
-  std::vector<int> held;      // Data chunks, slowest first.
-  std::vector<Bytes> chunks;  // By index, empty where not held or only in the remote cache.
-
-  [[nodiscard]] bool whole_in_memory() const { return std::ranges::none_of(chunks, &Bytes::empty); }
-};
-
-// Data chunks, kept as a policy decides. Thread-safe. A hit waits only for the lock of its shard.
+// Data chunks in memory and on disk. Thread-safe.
+//
+// Each tier runs its own instance of the policy on the same requests. So the smaller holds the most
+// valuable of what the larger does, and loses nothing when the other fails.
 class ChunkCache {
  public:
-  // With `remote`, the bytes are kept there. `policy_name` is one of policy::policy_names().
-  ChunkCache(Runtime& runtime, std::string_view policy_name, std::uint64_t capacity_bytes,
-             std::unique_ptr<RemoteCache> remote);
+  // With `remote`, the memory tier keeps its bytes there.
+  ChunkCache(Runtime& runtime, const CacheOptions& options, std::unique_ptr<RemoteCache> remote);
 
-  [[nodiscard]] std::shared_ptr<const CachedStripe> find(const StripeKey& key) const;
-  // Those of the `wanted` chunks that can be had, by index.
-  Task<std::vector<Bytes>> load(std::shared_ptr<const CachedStripe> stripe,
-                                policy::ChunkSet wanted);
+  // Until then the disk tier is empty. Fails only if its folder is another's.
+  Task<Result<>> open_disk(Id deployment);
+  Task<> close_disk();
 
-  struct Read {
-    StripeKey key;
-    std::span<const Bytes> chunks;  // All K data chunks.
-    policy::ChunkSet from_cache;
-    std::span<const float> latency_ms;  // As in policy::Request.
-    // policy::cache_order; may be empty if every chunk came from the cache.
-    std::span<const int> slowest_first;
+  [[nodiscard]] bool is_on() const;
+  [[nodiscard]] bool takes_writes() const { return takes_writes_ && is_on(); }
+
+  [[nodiscard]] std::shared_ptr<const CachedItem> in_memory(const ItemKey& key) const {
+    return memory_.find(key);
+  }
+  [[nodiscard]] Sources held(const ItemKey& key) const;
+
+  struct Wanted {
+    ItemKey key;
+    int data_chunks = 0;
+    policy::ChunkSet chunks;
+    ByteRange blocks;  // The same whole blocks of each chunk.
   };
-  // Tells the policy, and keeps what it decides. A full hit is left out if the policy is busy.
-  void record(const Read& read);
+  struct Loaded {
+    std::vector<Bytes> chunks;  // By index; empty where it cannot be had.
+    Sources sources;
+  };
+  Task<Loaded> load(Wanted wanted);
 
-  void forget(const StripeKey& key);
-  void resize(std::uint64_t capacity_bytes);
+  // Tells the policies, and keeps what they decide.
+  void record(const Use& use);
+  void forget(const ItemKey& key);
+  void resize(std::uint64_t memory_bytes);
 
   struct Usage {
-    std::uint64_t capacity_bytes = 0;
-    std::uint64_t used_bytes = 0;
-    std::uint64_t stripes = 0;
-    std::optional<std::array<double, 3>> what_if_ms;  // With half, the same and twice the capacity.
+    MemoryTier::Usage memory;
+    std::optional<DiskUsage> disk;
+    // With half, the same and twice the capacity: the disk's, if there is one.
+    std::optional<std::array<double, 3>> what_if_ms;
   };
   [[nodiscard]] Usage usage() const;
 
  private:
-  using Entry = std::shared_ptr<const CachedStripe>;
-  struct alignas(64) Shard {
-    mutable std::mutex mutex;
-    absl::flat_hash_map<policy::ItemId, Entry> entries;
-  };
-
-  [[nodiscard]] Entry entry_of(policy::ItemId item) const;
-  // These need policy_mutex_.
-  void keep(policy::ItemId item, const Entry& old, const Read& read, int count);
-  void shrink(policy::ItemId item, int count);
-  void replace(policy::ItemId item, const Entry& old, const Entry& next);
-  void send_to_remote(policy::ItemId item, const Entry& entry, policy::ChunkSet already_there);
-
-  void drop_local_bytes(policy::ItemId item, const Entry& entry);
-
   Runtime& runtime_;
-  const std::unique_ptr<RemoteCache> remote_;
-  std::atomic<std::uint64_t> unsent_bytes_ = 0;
-  std::array<Shard, 256> shards_;
-
-  mutable std::mutex policy_mutex_;
-  std::unique_ptr<policy::Policy> policy_;
-  WhatIf what_if_;
-  std::vector<policy::Decision> decisions_;
-  Usage usage_;
   const Instant started_;
+  const bool has_policy_;
+  const bool takes_writes_;
+  MemoryTier memory_;
+  const std::unique_ptr<DiskTier> disk_;
+  mutable std::mutex what_if_mutex_;
+  WhatIf what_if_;
 };
 
 }  // namespace farcache::cache

@@ -35,6 +35,16 @@ void WhatIf::access(const policy::Request& request) {
   if (shadows_[1].chunks.size() > kMostShadowItems) halve_sample();
 }
 
+void WhatIf::offer(const policy::Request& written) {
+  if (!sampled(written.item)) return;
+  for (Shadow& shadow : shadows_) {
+    shadow.policy->offer(written, decisions_);
+    shadow.has_evicted |= decisions_.size() > 1;
+    apply_decisions(shadow);
+  }
+  if (shadows_[1].chunks.size() > kMostShadowItems) halve_sample();
+}
+
 void WhatIf::erase(policy::ItemId item) {
   for (Shadow& shadow : shadows_) {
     shadow.policy->erase(item);

@@ -18,6 +18,7 @@ class WhatIf {
   WhatIf(std::string_view policy_name, std::uint64_t capacity_bytes);
 
   void access(const policy::Request& request);
+  void offer(const policy::Request& written);
   void erase(policy::ItemId item);
   void resize(std::uint64_t capacity_bytes);
 

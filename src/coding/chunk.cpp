@@ -185,6 +185,15 @@ Bytes frame_chunk(const StripeIdentity& identity, int index, std::string_view ch
   return std::move(builder).finish();
 }
 
+Bytes copy_unframed(std::string_view stored, std::size_t chunk_size) {
+  Buffer chunk(chunk_size);
+  for (std::size_t offset = 0; offset < chunk_size; offset += kBlockSize) {
+    stored.copy(chunk.data() + offset, std::min(kBlockSize, chunk_size - offset),
+                stored_range({offset, 0}).offset);
+  }
+  return std::move(chunk).freeze();
+}
+
 Result<Bytes> unframe_chunk(const StripeIdentity& identity, int index, Buffer stored) {
   const ChunkHeader header = header_of(identity, index);
   FC_TRY(check_header(header, stored.view()));

@@ -41,6 +41,9 @@ std::vector<Bytes> encode_stripe(const StripeIdentity& identity, std::span<const
 
 Bytes frame_chunk(const StripeIdentity& identity, int index, std::string_view chunk);
 
+// The bytes of a chunk that this process has framed, unchecked.
+Bytes copy_unframed(std::string_view stored, std::size_t chunk_size);
+
 // The chunk's bytes, in the memory of `stored`. kCorrupt unless it is exactly that chunk, or
 // kUnsupported if it has a newer format.
 Result<Bytes> unframe_chunk(const StripeIdentity& identity, int index, Buffer stored);

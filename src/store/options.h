@@ -7,6 +7,7 @@
 
 #include "base/clock.h"
 #include "base/units.h"
+#include "cache/options.h"
 #include "policy/placement.h"
 #include "policy/read_plan.h"
 
@@ -33,11 +34,7 @@ struct CatalogOptions {
   Duration max_staleness = std::chrono::seconds(1);
 };
 
-struct CacheOptions {
-  std::uint64_t size = kGiB;
-  std::string policy = "adaptive";
-  std::vector<std::string> memcached;
-};
+using cache::CacheOptions;
 
 struct ReadOptions {
   policy::ReadMode mode = policy::ReadMode::kFastest;

@@ -11,6 +11,7 @@
 
 #include "backend/health.h"
 #include "base/clock.h"
+#include "cache/usage.h"
 
 // What the store tells an operator. Counters run from the start of the process.
 namespace farcache::store {
@@ -97,6 +98,7 @@ struct ReadCounters {
   std::uint64_t stripes = 0;
   std::uint64_t chunks = 0;  // Needed, from the cache or not.
   std::uint64_t cached_chunks = 0;
+  std::uint64_t disk_chunks = 0;  // Of the cached ones.
   std::uint64_t cached_bytes = 0;
   std::uint64_t decodes = 0;
   std::uint64_t shared_fetches = 0;
@@ -112,7 +114,7 @@ struct CacheStatus {
   std::string policy;
   std::uint64_t capacity = 0;
   std::uint64_t used = 0;
-  std::uint64_t stripes = 0;
+  std::uint64_t stripes = 0;  // And pieces of them. These three are of the memory tier.
   // The recent mean latency of a stripe's read, simulated on a sample of the requests.
   struct WhatIf {
     double half_ms = 0;
@@ -120,6 +122,7 @@ struct CacheStatus {
     double twice_ms = 0;
   };
   std::optional<WhatIf> what_if;  // Nothing before the first sampled read.
+  std::optional<cache::DiskUsage> disk;
 };
 
 struct JobStatus {
@@ -152,6 +155,7 @@ struct HotObject {
     std::string backend;  // Empty if it is stored nowhere.
     bool parity = false;
     bool cached = false;
+    bool only_on_disk = false;
   };
   std::string bucket;
   std::string key;

@@ -3,6 +3,7 @@
 #include "store/cluster/heartbeat.h"
 #include "store/cluster/prober.h"
 #include "store/maintenance/background.h"
+#include "store/reading/bookkeeping.h"
 #include "store/reading/lookup.h"
 #include "store/rooms.h"
 #include "store/writing/blob_writer.h"
@@ -54,6 +55,18 @@ void forget_key(Rooms& rooms, const std::string& bucket, const std::string& key,
   }
 }
 
+StripeListener offer_to_cache(Reading& reading) {
+  if (!reading.cache.takes_writes()) return nullptr;
+  return [&reading](const coding::StripeIdentity& stripe, std::span<const Bytes> chunks,
+                    std::span<const BackendId> locations) {
+    const cache::Use use{.kind = cache::Use::Kind::kWrite,
+                         .key = {stripe.blob, stripe.stripe},
+                         .chunk_size = stripe.chunk_size(),
+                         .chunks = chunks};
+    tell_cache(reading, use, stripe.data_chunks, locations);
+  };
+}
+
 // What no reply waits for. A note that is lost costs only a second delivery or discovery.
 Task<> flush_notes(Rooms& rooms) {
   std::ignore = co_await report_delivered(rooms.writing);
@@ -96,6 +109,7 @@ Store::~Store() = default;
 Task<Result<>> Store::start() {
   Rooms& rooms = *rooms_;
   FC_CO_TRY(co_await check_not_recovering(rooms.cluster));
+  FC_CO_TRY(co_await rooms.reading.cache.open_disk(rooms.cluster.deployment));
   const ReadActivity reads{
       [&rooms] { return rooms.reading.total_reads().stripes; },
       [&rooms](std::uint64_t bytes) { return rooms.reading.hedges.spend_on_probe(bytes); }};
@@ -116,6 +130,7 @@ Task<> Store::stop() {
   co_await rooms_->cluster.tasks.join();
   co_await flush_notes(*rooms_);
   co_await withdraw_heartbeat(rooms_->cluster);
+  co_await rooms_->reading.cache.close_disk();
 }
 
 Task<Result<>> Store::create_bucket(std::string name, catalog::TextMap settings) {
@@ -173,7 +188,8 @@ Task<Result<catalog::Page<catalog::ObjectSummary>>> Store::list_objects(catalog:
 
 std::unique_ptr<BlobWriter> Store::new_blob(std::optional<std::uint64_t> expected_size,
                                             std::stop_token client) {
-  return make_blob_writer(rooms_->writing, expected_size, std::move(client));
+  return make_blob_writer(rooms_->writing, expected_size, std::move(client),
+                          offer_to_cache(rooms_->reading));
 }
 
 Task<Result<>> Store::put_object(catalog::Object object, catalog::Condition condition,

@@ -32,8 +32,9 @@ class Store {
   explicit Store(std::unique_ptr<Rooms> rooms);
   ~Store();
 
-  // Makes this store a frontend: measures the backends (waiting up to 2 s), then keeps up probes,
-  // its session, the heartbeat, the change feed and background maintenance on the caller's loop.
+  // Makes this store a frontend: opens the cache's disk, measures the backends (waiting up to 2 s),
+  // then keeps up probes, its session, the heartbeat, the change feed and background maintenance on
+  // the caller's loop.
   Task<Result<>> start();
   // Ends all that and waits for work in flight. Await it before the store is destroyed, started or
   // not, once no call or stream is in use.

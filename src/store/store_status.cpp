@@ -39,15 +39,16 @@ HotObject describe(const Rooms& rooms, const HotObjects::Entry& entry) {
     Stripe stripe{{entry.object, &part.blob}};
     for (; stripe.number < part.blob.stripes() && hot.data_chunks < kMostChunksDescribed;
          ++stripe.number) {
-      const auto cached = rooms.reading.cache.find(stripe.cache_key());
+      const cache::Sources cached = rooms.reading.cache.held(stripe.cache_key());
       hot.data_chunks += stripe.data_chunks();
-      hot.cached_chunks += cached ? cached->held.size() : 0;
+      hot.cached_chunks += cached.any().count();
       if (!hot.first_stripe.empty()) continue;
       for (int index = 0; index < stripe.width(); ++index) {
         hot.first_stripe.push_back(
             {.backend = rooms.cluster.fleet.name_of(stripe.locations()[index]),
              .parity = index >= stripe.data_chunks(),
-             .cached = cached && std::ranges::count(cached->held, index) > 0});
+             .cached = cached.any()[index],
+             .only_on_disk = cached.disk[index] && !cached.memory[index]});
       }
     }
   }
@@ -63,7 +64,8 @@ StoreStatus Store::status() const {
       .deployment = rooms.cluster.deployment.hex(),
       .troubles = find_troubles(rooms.cluster),
       .reads = rooms.reading.total_reads(),
-      .cache = {rooms.reading.cache_policy, usage.capacity_bytes, usage.used_bytes, usage.stripes},
+      .cache = {rooms.reading.cache_policy, usage.memory.capacity_bytes, usage.memory.used_bytes,
+                usage.memory.items, std::nullopt, usage.disk},
       .degraded_writes = rooms.writing.degraded_writes,
       .repaired_stripes = rooms.maintenance.repaired_stripes,
       .memory_in_flight = rooms.memory.used_bytes(),

@@ -51,9 +51,16 @@ class ObjectReader {
   [[nodiscard]] virtual ReadReport report() const = 0;
 };
 
+struct WantedRange {
+  WantedRange(ByteRange bytes, bool open_ended = false) : range(bytes), is_open_ended(open_ended) {}
+
+  ByteRange range;
+  bool is_open_ended;  // As `bytes=N-` is, whose sender often leaves early.
+};
+
 // Says which bytes of an object a request wants, if any. It may be asked about a version that then
 // proves out of date, so it must have no effect.
-using RangeChooser = std::function<std::optional<ByteRange>(const catalog::Object&)>;
+using RangeChooser = std::function<std::optional<WantedRange>(const catalog::Object&)>;
 
 enum class Freshness {
   kAsConfigured,  // Under bounded consistency, it may be a little out of date.

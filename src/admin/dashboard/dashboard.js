@@ -100,24 +100,34 @@ function showTiles(status) {
   ]);
 }
 
-function showCache({ cache }) {
-  if (cache.capacity_bytes === 0) return show("cache", [muted("The cache is turned off.")]);
+function cacheTier(label, { used_bytes, capacity_bytes }, items, hits, chunks) {
+  const share = used_bytes / capacity_bytes;
+  return element(".tier",
+    spread(element("span", `${label}, ${bytes(used_bytes)} of ${bytes(capacity_bytes)}`), percent(share)),
+    bar(share),
+    muted(counted(items, "item"), chunks > 0 && `served ${percent(hits / chunks)} of chunks`));
+}
+
+function showCache({ cache, reads }) {
+  const { disk } = cache;
+  if (cache.capacity_bytes === 0 && !disk) return show("cache", [muted("The cache is turned off.")]);
   const { half_ms, same_ms, twice_ms } = cache.what_if ?? {};
   const slowest = Math.max(half_ms, same_ms, twice_ms);
   const whatIf = (label, scale, latency) =>
     element(scale === 1 ? ".what-if.present" : ".what-if",
-      spread(element("span", `${label}, ${bytes(scale * cache.capacity_bytes)}`), ms(latency)),
+      spread(element("span", `${label}, ${bytes(scale * (disk ?? cache).capacity_bytes)}`), ms(latency)),
       bar(latency / slowest));
   const sizes = cache.what_if
     ? [whatIf("Half", 0.5, half_ms), whatIf("Now", 1, same_ms), whatIf("Twice", 2, twice_ms)]
     : [];
-  const share = cache.used_bytes / cache.capacity_bytes;
   show("cache", [
-    spread(element("span", `${bytes(cache.used_bytes)} of ${bytes(cache.capacity_bytes)}`), percent(share)),
-    bar(share),
-    muted(`Chunks of ${counted(cache.stripes, "stripe")}`, `${cache.policy} policy`),
-    element("h3", "With another size"),
-    muted(cache.what_if ? "Mean read, simulated on recent requests" : "Shown after some more reads"),
+    cache.capacity_bytes > 0 &&
+      cacheTier("Memory", cache, cache.stripes, reads.cached_chunks - reads.disk_chunks, reads.chunks),
+    disk && cacheTier("Disk", disk, disk.items, reads.disk_chunks, reads.chunks),
+    disk?.warning && element("p.error", disk.warning),
+    element("h3", disk ? "With another disk size" : "With another size"),
+    muted(cache.what_if ? "Mean read, simulated on recent requests" : "Shown after some more reads",
+      `${cache.policy} policy`),
     ...sizes,
   ]);
 }
@@ -132,9 +142,9 @@ function showStored({ stored }) {
 
 function showHottest({ hottest, backends }) {
   const down = new Set(backends.filter((each) => each.health === "down").map((each) => each.name));
-  const chunk = ({ backend, parity, cached }) => {
-    const marks = [parity ? "parity" : "data", cached && "cached", (!backend || down.has(backend)) && "down"]
-      .filter(Boolean);
+  const chunk = ({ backend, parity, cached, only_on_disk }) => {
+    const marks = [parity ? "parity" : "data", cached && (only_on_disk ? "disk" : "cached"),
+      (!backend || down.has(backend)) && "down"].filter(Boolean);
     const name = backend || "missing";
     return titled(`${name}: ${marks.join(", ")}`, element(`span.chunk.${marks.join(".")}`, name));
   };

@@ -169,10 +169,11 @@ Task<Outcome<>> get_object(Call& call) {
   const bool wants_bytes = call.request.method == "GET";
   store::RangeChooser choose;
   if (wants_bytes) {
-    choose = [&call](const catalog::Object& object) -> std::optional<ByteRange> {
+    choose = [&call](const catalog::Object& object) -> std::optional<store::WantedRange> {
       const Outcome<Selection> chosen = select_bytes(call, object);
       if (!chosen || chosen->range.length == 0) return std::nullopt;
-      return chosen->range;
+      const bool open_ended = call.header("range").value_or("").ends_with('-');
+      return store::WantedRange(chosen->range, open_ended);
     };
   }
   FC_CO_ASSIGN(const store::OpenObject open,

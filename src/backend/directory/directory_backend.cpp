@@ -2,8 +2,8 @@
 
 #include <fcntl.h>
 
-#include "backend/directory/disk_threads.h"
 #include "backend/directory/files.h"
+#include "base/disk_threads.h"
 #include "base/guarded.h"
 #include "base/text.h"
 

@@ -98,6 +98,10 @@ void print_summary(const StatusJson& status) {
   rows.push_back(
       {"Cache", fmt::format("{} of {}, policy {}", size_at(cache, "used_bytes"),
                             size_at(cache, "capacity_bytes"), text_at(cache, "policy"))});
+  if (const StatusJson disk = cache.value("disk", StatusJson()); !disk.is_null()) {
+    rows.push_back({"", fmt::format("and {} of {} on disk", size_at(disk, "used_bytes"),
+                                    size_at(disk, "capacity_bytes"))});
+  }
   if (const StatusJson& what_if = cache.at("what_if"); !what_if.is_null()) {
     rows.push_back({"", fmt::format("simulated: {} at this size, {} at half, {} at twice",
                                     ms_at(what_if, "same_ms"), ms_at(what_if, "half_ms"),

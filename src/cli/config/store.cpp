@@ -1,3 +1,4 @@
+#include "cache/budget.h"
 #include "cli/config/tables.h"
 #include "cli/config/url.h"
 #include "cli/parsers.h"
@@ -57,6 +58,13 @@ void read_catalog(Section& table, Config& config) {
 
 void read_cache(Section& table, store::CacheOptions& cache) {
   table.value("size", size_into(cache.size));
+  table.path("directory", cache.directory);
+  table.value("disk_size", size_into(cache.disk_size, cache::kLeastDiskSize, cache::kMostDiskSize));
+  if (table.has("directory") && !table.has("disk_size"))
+    table.refuse("directory", R"(directory needs a disk_size, such as "100GiB")");
+  if (table.has("disk_size") && !table.has("directory"))
+    table.refuse("disk_size", "disk_size needs a directory");
+  table.toggle("writes", cache.writes);
   std::vector<std::pair<std::string, std::string>> policies;
   for (const std::string_view name : policy::policy_names()) policies.emplace_back(name, name);
   table.text("policy", choice_into(cache.policy, policies));

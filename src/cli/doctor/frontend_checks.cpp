@@ -4,6 +4,7 @@
 
 #include "base/descriptor_budget.h"
 #include "base/split.h"
+#include "cache/disk/folder.h"
 #include "cache/remote.h"
 #include "cli/doctor/finding.h"
 
@@ -40,6 +41,38 @@ Finding check_memcached(Runtime& runtime, const std::string& server) {
   return {.check = finding.check, .subject = finding.subject, .message = "it returns a probe"};
 }
 
+// It takes no lock, so that it can run beside `serve`.
+Finding check_cache_folder(const cache::CacheOptions& options) {
+  namespace fs = std::filesystem;
+  Finding finding{Finding::Level::kWarning, "cache", "cache directory"};
+  const fs::path nearest = cache::nearest_existing(options.directory);
+  std::error_code error;
+  if (!fs::is_directory(nearest, error)) {
+    return {Finding::Level::kFailure, finding.check, finding.subject,
+            quote(nearest.string()) + " is not a folder", "name a folder"};
+  }
+  if (access(nearest.c_str(), W_OK | X_OK) != 0) {
+    const std::string cause = errno_text();
+    finding.message = fmt::format("cannot write in {}: {}", quote(nearest.string()), cause);
+    finding.remedy = "mount its disk, and let the user of `serve` write there";
+    return finding;
+  }
+  std::uint64_t room = fs::space(nearest, error).available;
+  for (const fs::directory_entry& entry : fs::directory_iterator(options.directory, error)) {
+    if (!entry.path().filename().string().starts_with(cache::CacheFolder::kPrefix)) continue;
+    if (const std::uint64_t size = entry.file_size(error); !error) room += size;
+  }
+  if (room < options.disk_size) {
+    finding.message = fmt::format("its disk has room for {}, and disk_size is {}",
+                                  format_size(room), format_size(options.disk_size));
+    finding.remedy = "lower disk_size, or the cache will fill that disk";
+    return finding;
+  }
+  return {.check = finding.check,
+          .subject = finding.subject,
+          .message = "it can be written, and has room for disk_size"};
+}
+
 std::set<std::filesystem::path> files_with_secrets(const Config& config,
                                                    const std::filesystem::path& file) {
   std::set<std::filesystem::path> files;
@@ -70,6 +103,8 @@ Findings check_frontend(SystemRuntime& runtime, const Config& config,
   for (const std::string& server : config.store.cache.memcached) {
     findings.push_back(check_memcached(runtime, server));
   }
+  if (!config.store.cache.directory.empty())
+    findings.push_back(check_cache_folder(config.store.cache));
   if (const DescriptorBudget budget = descriptor_budget();
       budget.client_connections < config.http_limits.max_connections) {
     findings.push_back(

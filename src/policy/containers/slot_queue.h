@@ -17,6 +17,7 @@ class SlotQueue {
   explicit SlotQueue(ItemTable<Entry>& table) : table_(table) {}
 
   [[nodiscard]] Slot oldest() const { return oldest_; }
+  [[nodiscard]] Slot newest() const { return newest_; }
   [[nodiscard]] std::size_t size() const { return size_; }
   [[nodiscard]] bool empty() const { return size_ == 0; }
 

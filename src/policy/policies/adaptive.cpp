@@ -7,6 +7,8 @@
 // comes at each age. Recency, frequency and loops are all shapes of that one curve, so there is
 // nothing to balance and nothing to set. The latency comes from the item's latest request.
 //
+// A written item has no history, so until its first read it ranks by how other writes have fared.
+//
 // Ranks change with age, and not in step, so no heap can hold them. A hand sweeps the cached items,
 // which lie in random order, and a shortlist keeps the lowest that it has seen.
 #include <cmath>
@@ -15,7 +17,7 @@
 #include <boost/container/small_vector.hpp>
 
 #include "policy/containers/slot_queue.h"
-#include "policy/reuse/learner.h"
+#include "policy/reuse/lessons.h"
 #include "policy/reuse/shortlist.h"
 
 namespace farcache::policy {
@@ -26,38 +28,88 @@ class Adaptive final : public Policy {
   explicit Adaptive(std::uint64_t capacity_bytes) : capacity_bytes_(capacity_bytes) {}
 
   void access(const Request& request, std::vector<Decision>& decisions) override {
-    const std::uint64_t chunk_bytes = std::max<std::uint64_t>(request.chunk_bytes, 1);
-    Slot slot = table_.find(request.item);
-    const bool known = slot != kNoSlot;
+    const Slot found = table_.find(request.item);
     // Work that needs no entry hides the wait for it.
-    table_.prefetch(slot);
+    table_.prefetch(found);
     learner_.train(traffic_.now_turns());
     if (++requests_ % kRequestsPerRefresh == 0) refresh_one();
-    if (!known) slot = table_.insert(request.item);
-    if (known && table_[slot].place == kNoSlot) evicted_.remove(slot);
-    if (table_[slot].place == kNoSlot) add_resident(slot);
-    residents_.prefetch(table_[slot].place);
-    const Forecast forecast = predict(table_[slot], chunk_bytes * request.data_chunks());
+    const Slot slot = take_in(found, request.item);
+    Entry& entry = table_[slot];
+    residents_.prefetch(entry.place);
+    const bool is_first = entry.history.empty();
+    if (is_first && found != kNoSlot)
+      writes_.record_first_read(traffic_.now_turns(), entry.history.last_turn);
+    const Forecast forecast = predict(entry, item_bytes(request));
 
     Resident& resident = resident_of(slot);
     resident.last_turn = traffic_.now_turns();
     resident.outlook = forecast.outlook;
     resident.features = forecast.features;
-    const int held_before = resident.held;
-    resident.chunk_bytes = chunk_bytes;
-    resident.latency_ms.assign(request.latency_ms.begin(), request.latency_ms.end());
     // In a scan, new items do not come back as they did before it.
-    resident.log_trust = known ? 0 : rough_log2(traffic_.repeats_against_usual());
-    hold(slot, static_cast<int>(
-                   std::min<std::uint64_t>(request.data_chunks(), capacity_bytes_ / chunk_bytes)));
-    make_room(slot, decisions);
-    const int held = table_[slot].place == kNoSlot ? 0 : resident_of(slot).held;
-    if (held > 0 && held_before == 0) shuffle_in(slot);
-    if (held != held_before) decisions.push_back({request.item, held});
+    resident.log_trust = is_first ? rough_log2(traffic_.repeats_against_usual()) : 0;
+    compete(slot, request, request.data_chunks(), decisions);
+    forget_excess();
+  }
 
-    for (int i = 0; i < kMostForgottenAtOnce && evicted_.size() > history_limit(); ++i) {
-      forget(evicted_.oldest());
+  // The reads' clock and network hear nothing of it, so that writes cannot disturb them.
+  void offer(const Request& written, std::vector<Decision>& decisions) override {
+    if (capacity_bytes_ == 0 || table_.find(written.item) != kNoSlot) return;
+    const Slot slot = take_in(kNoSlot, written.item);
+    table_[slot].history.last_turn =
+        writes_.record_write(traffic_.now_turns(), static_cast<double>(item_bytes(written)) /
+                                                       static_cast<double>(capacity_bytes_));
+    await_first_read(slot);
+    compete(slot, written, written.data_chunks(), decisions);
+    forget_excess();
+  }
+
+  void adopt(const Request& request, int chunks, std::vector<Decision>& decisions) override {
+    const Slot found = table_.find(request.item);
+    const Slot slot = take_in(found, request.item);
+    ItemHistory& history = table_[slot].history;
+    if (found != kNoSlot && history.empty()) {
+      await_first_read(slot);
+    } else {
+      Resident& resident = resident_of(slot);
+      resident.features = traffic_.recall(history, item_bytes(request));
+      resident.outlook = Outlook(learner_.predict(resident.features));
+      resident.last_turn = history.last_turn;
     }
+    compete(slot, request, chunks, decisions);
+  }
+
+  [[nodiscard]] std::string save(std::size_t most_bytes) const override {
+    Lessons lessons{.overall = {items_, traffic_, writes_, learner_.progress()},
+                    .examples = learner_.examples()};
+    const auto lesson = [this](Slot slot) {
+      return Lessons::Item{table_[slot].item, table_[slot].history};
+    };
+    for (std::size_t place = 0; place < residents_.size(); ++place)
+      lessons.held.push_back(lesson(residents_[place].slot));
+    const std::size_t most_evicted = std::max(kLeastHistory, kSavedPerItem * residents_.size());
+    for (Slot slot = evicted_.newest(); slot != kNoSlot && lessons.evicted.size() < most_evicted;
+         slot = table_[slot].links.older) {
+      lessons.evicted.push_back(lesson(slot));
+    }
+    return lessons.encode(most_bytes);
+  }
+
+  bool restore(std::string_view saved) override {
+    std::optional<Lessons> lessons = Lessons::decode(saved);
+    if (!lessons) return false;
+    items_ = lessons->overall.items;
+    traffic_ = lessons->overall.traffic;
+    writes_ = lessons->overall.writes;
+    learner_.resume(lessons->overall.learner, lessons->examples, traffic_.now_turns());
+    std::ranges::reverse(lessons->evicted);
+    for (const auto* list : {&lessons->evicted, &lessons->held}) {
+      for (const auto& [item, history] : *list) {
+        const Slot slot = table_.insert(item);
+        table_[slot].history = history;
+        evicted_.push(slot);
+      }
+    }
+    return true;
   }
 
   void erase(ItemId item) override {
@@ -85,13 +137,14 @@ class Adaptive final : public Policy {
   static constexpr double kLeastItems = 16;
   static constexpr double kHistoryPerItem = 16;
   static constexpr std::uint64_t kLeastHistory = 16'384;
+  static constexpr std::uint64_t kSavedPerItem = 4;
   // An evicted item's record takes about 100 bytes, so the history stays under 3% of a large cache.
   static constexpr std::uint64_t kCacheBytesPerRecord = 4096;
   static constexpr std::uint64_t kRecordsAlwaysAllowed = 65'536;
 
   struct Entry {
     ItemId item = 0;
-    ItemHistory history;
+    ItemHistory history;  // Empty, but for the time, if it has only been written.
     QueueLinks links;
     ReuseLearner::Ticket ticket = ReuseLearner::kNoTicket;
     Slot place = kNoSlot;  // In residents_.
@@ -103,6 +156,7 @@ class Adaptive final : public Policy {
     float log_ms_per_byte = 0;
     float log_trust = 0;
     Slot slot = kNoSlot;
+    bool unread = false;
     Outlook outlook;
     int held = 0;
     std::uint64_t chunk_bytes = 0;
@@ -114,7 +168,15 @@ class Adaptive final : public Policy {
 
   Resident& resident_of(Slot slot) { return residents_[table_[slot].place]; }
 
+  static std::uint64_t item_bytes(const Request& request) {
+    return std::max<std::uint64_t>(request.chunk_bytes, 1) * request.data_chunks();
+  }
+
   [[nodiscard]] float rank(const Resident& resident) const {
+    if (resident.unread) {
+      const double age_turns = writes_.now_turns(traffic_.now_turns()) - resident.last_turn;
+      return writes_.outlook().log_hit_rate(age_turns) + resident.log_ms_per_byte;
+    }
     return resident.outlook.log_hit_rate(traffic_.now_turns() - resident.last_turn) +
            resident.log_ms_per_byte + resident.log_trust;
   }
@@ -146,12 +208,46 @@ class Adaptive final : public Policy {
     if (++refreshed_ >= residents_.size()) refreshed_ = 0;
     residents_.prefetch(refreshed_ + 1);
     Resident& resident = residents_[refreshed_];
-    resident.outlook = Outlook(learner_.predict(resident.features));
+    if (!resident.unread) resident.outlook = Outlook(learner_.predict(resident.features));
   }
 
-  void add_resident(Slot slot) {
+  // Makes it a resident that is in no queue. It may hold nothing yet.
+  Slot take_in(Slot found, ItemId item) {
+    const Slot slot = found == kNoSlot ? table_.insert(item) : found;
+    if (table_[slot].place != kNoSlot) {
+      if (std::exchange(resident_of(slot).unread, false)) unread_.remove(slot);
+      return slot;
+    }
+    if (found != kNoSlot) evicted_.remove(slot);
     table_[slot].place = static_cast<Slot>(residents_.size());
     residents_.push_back({.slot = slot});
+    return slot;
+  }
+
+  void await_first_read(Slot slot) {
+    resident_of(slot).unread = true;
+    resident_of(slot).last_turn = table_[slot].history.last_turn;
+    unread_.push(slot);
+  }
+
+  // It enters with `chunks`, and keeps those that outrank what they would displace.
+  void compete(Slot slot, const Request& request, int chunks, std::vector<Decision>& decisions) {
+    Resident& resident = resident_of(slot);
+    const int held_before = resident.held;
+    resident.chunk_bytes = std::max<std::uint64_t>(request.chunk_bytes, 1);
+    resident.latency_ms.assign(request.latency_ms.begin(), request.latency_ms.end());
+    hold(slot,
+         static_cast<int>(std::min<std::uint64_t>(chunks, capacity_bytes_ / resident.chunk_bytes)));
+    make_room(slot, decisions);
+    const int held = table_[slot].place == kNoSlot ? 0 : resident_of(slot).held;
+    if (held > 0 && held_before == 0) shuffle_in(slot);
+    if (held != held_before) decisions.push_back({request.item, held});
+  }
+
+  void forget_excess() {
+    for (int i = 0; i < kMostForgottenAtOnce && evicted_.size() > history_limit(); ++i) {
+      forget(evicted_.oldest());
+    }
   }
 
   // Neighbours in time rank alike, and would make the hand's sample a poor one.
@@ -170,6 +266,7 @@ class Adaptive final : public Policy {
     used_bytes_ += resident.chunk_bytes * chunks;
     used_bytes_ -= resident.chunk_bytes * std::exchange(resident.held, chunks);
     if (chunks == 0) {
+      if (resident.unread) unread_.remove(slot);
       const Slot place = std::exchange(table_[slot].place, kNoSlot);
       if (const auto last = static_cast<Slot>(residents_.size() - 1); place != last) {
         resident = std::move(residents_[last]);
@@ -235,6 +332,9 @@ class Adaptive final : public Policy {
     sweep(kSweptPerMiss);
     const auto resides = [&] { return table_[requested].place != kNoSlot; };
     for (int evictions = 0; used_bytes_ > capacity_bytes_; ++evictions) {
+      // Unread writes are too few, and fall in rank too fast, for the hand to find them.
+      if (!unread_.empty())
+        shortlist_.offer({rank(resident_of(unread_.oldest())), unread_.oldest()});
       const auto [victim_rank, victim] = lowest();
       if (victim == requested || (resides() && (evictions >= kMostEvictionsAtOnce ||
                                                 rank(resident_of(requested)) <= victim_rank))) {
@@ -254,6 +354,7 @@ class Adaptive final : public Policy {
   std::uint64_t requests_ = 0;
   ItemTable<Entry> table_;
   SlotQueue<Entry> evicted_{table_};
+  SlotQueue<Entry> unread_{table_};  // Residents that have only been written.
   PagedVector<Resident> residents_;
   Shortlist shortlist_;
   std::size_t hand_ = 0;
@@ -261,6 +362,7 @@ class Adaptive final : public Policy {
   std::size_t next_partner_ = 0;
   Traffic traffic_;
   ReuseLearner learner_;
+  WriteReuse writes_;
   Random random_{2};
 };
 

@@ -31,6 +31,15 @@ class Agar final : public Policy {
     if (item.held < item.planned) decisions.push_back({request.item, item.held = item.planned});
   }
 
+  void adopt(const Request& request, int chunks, std::vector<Decision>& decisions) override {
+    if (adopted_bytes_ + request.chunk_bytes * chunks > capacity_bytes_) return;
+    adopted_bytes_ += request.chunk_bytes * chunks;
+    items_[request.item].planned = chunks;
+    ++planned_items_;
+    period_start_s_ = request.time_s;
+    access(request, decisions);
+  }
+
   void erase(ItemId item) override { items_.erase(item); }
 
   void resize(std::uint64_t capacity_bytes, std::vector<Decision>& decisions) override {
@@ -87,6 +96,7 @@ class Agar final : public Policy {
   }
 
   std::uint64_t capacity_bytes_;
+  std::uint64_t adopted_bytes_ = 0;
   double period_start_s_ = 0;
   std::size_t planned_items_ = 0;
   boost::unordered_flat_map<ItemId, Item> items_;

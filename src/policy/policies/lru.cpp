@@ -22,6 +22,10 @@ class Lru final : public Policy {
     queue_.push(slot);
   }
 
+  void offer(const Request& written, std::vector<Decision>& decisions) override {
+    if (used_bytes_ + written.item_bytes() <= capacity_bytes_) access(written, decisions);
+  }
+
   void erase(ItemId item) override {
     if (const Slot slot = table_.find(item); slot != kNoSlot) drop(slot);
   }

@@ -36,6 +36,16 @@ class Online final : public Policy {
     forget_excess();
   }
 
+  void offer(const Request& written, std::vector<Decision>& decisions) override {
+    if (used_bytes_ + written.item_bytes() <= capacity_bytes_) access(written, decisions);
+  }
+
+  void adopt(const Request& request, int chunks, std::vector<Decision>& decisions) override {
+    const Slot slot = count_request(request);
+    const std::uint64_t fitting = (capacity_bytes_ - used_bytes_) / table_[slot].chunk_bytes;
+    hold(slot, static_cast<int>(std::min<std::uint64_t>(chunks, fitting)), decisions);
+  }
+
   void erase(ItemId item) override {
     const Slot slot = table_.find(item);
     if (slot == kNoSlot) return;

@@ -24,6 +24,10 @@ class RankedCache final : public Policy {
     }
   }
 
+  void offer(const Request& written, std::vector<Decision>& decisions) override {
+    if (used_bytes_ + written.item_bytes() <= capacity_bytes_) access(written, decisions);
+  }
+
   void erase(ItemId item) override {
     const Slot slot = table_.find(item);
     if (slot == kNoSlot) return;

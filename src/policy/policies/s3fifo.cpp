@@ -31,6 +31,11 @@ class S3Fifo final : public Policy {
     decisions.push_back({request.item, request.data_chunks()});
   }
 
+  void offer(const Request& written, std::vector<Decision>& decisions) override {
+    if (small_.bytes + main_.bytes + written.item_bytes() <= capacity_bytes_)
+      access(written, decisions);
+  }
+
   void erase(ItemId item) override {
     if (const Slot slot = table_.find(item); slot != kNoSlot) table_.erase(leave(slot));
   }

@@ -69,4 +69,22 @@ void ReuseLearner::train(double now_turns) {
   sample_.prefetch(next_trained_);
 }
 
+std::vector<ReuseLearner::Example> ReuseLearner::examples() const {
+  std::vector<Example> all(sample_.size());
+  for (std::size_t place = 0; place < all.size(); ++place) all[place] = sample_[place];
+  return all;
+}
+
+void ReuseLearner::resume(const Progress& progress, std::span<const Example> examples,
+                          double now_turns) {
+  network_ = progress.network;
+  requests_ = progress.requests;
+  weight_seen_ = progress.weight_seen;
+  for (const Example& example : examples) {
+    sample_.push_back(example);
+    if (!example.requested && example.known_bands == kAgeBands)
+      settle(example.ticket, now_turns, false);
+  }
+}
+
 }  // namespace farcache::policy

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <span>
+#include <vector>
+
 #include "policy/containers/paged_vector.h"
 #include "policy/random.h"
 #include "policy/reuse/hazard_network.h"
@@ -16,6 +19,19 @@ class ReuseLearner {
   using Ticket = std::uint32_t;
   static constexpr Ticket kNoTicket = 0;
 
+  struct Example {
+    Features features;
+    Ticket ticket = kNoTicket;
+    double turn = 0;
+    int known_bands = kAgeBands;
+    bool requested = false;  // In the last of those.
+  };
+  struct Progress {
+    HazardNetwork network;
+    std::uint64_t requests = 0;
+    double weight_seen = 0;
+  };
+
   [[nodiscard]] Hazards predict(const Features& features) const {
     return network_.predict(features);
   }
@@ -29,15 +45,12 @@ class ReuseLearner {
   // The item has been requested again, or else it can no longer be watched.
   void settle(Ticket ticket, double now_turns, bool requested);
 
- private:
-  struct Example {
-    Features features;
-    Ticket ticket = kNoTicket;
-    double turn = 0;
-    int known_bands = kAgeBands;
-    bool requested = false;  // In the last of those.
-  };
+  [[nodiscard]] Progress progress() const { return {network_, requests_, weight_seen_}; }
+  [[nodiscard]] std::vector<Example> examples() const;
+  // For a new learner. The examples' items are watched no longer.
+  void resume(const Progress& progress, std::span<const Example> examples, double now_turns);
 
+ private:
   Ticket admit(const Features& features, double now_turns);
 
   HazardNetwork network_;

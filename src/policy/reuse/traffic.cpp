@@ -44,19 +44,42 @@ Features Traffic::record(ItemHistory& history, std::uint64_t item_bytes, double 
   const float gap_turns = repeat ? static_cast<float>(now_turns_ - history.last_turn) + 1e-6F : 0;
   history.last_turn = now_turns_;
   history.span_turns += gap_turns;
+  for (int i = 0; i < ItemHistory::kCounts; ++i)
+    history.counts[i] = history.counts[i] * rough_exp2(-gap_turns / kHalfLifeTurns[i]) + 1;
+  const float oldest_gap_turns = history.gaps_turns[1];
+  history.gaps_turns = {gap_turns, history.gaps_turns[0]};
+  const float log_bytes = rough_log2(static_cast<float>(item_bytes));
+  usual_log_bytes_ += (log_bytes - usual_log_bytes_) / static_cast<float>(std::min(requests_, 1e4));
 
-  // The factors only bring the inputs to one scale; the network learns what they mean.
+  const Features features = describe(history, oldest_gap_turns, log_bytes);
+  neighbours_[0] += (gap_input(gap_turns) - neighbours_[0]) / 2;
+  neighbours_[1] += (gap_input(gap_turns) - neighbours_[1]) / 16;
+  neighbours_[2] += (0.4F * features.log_count - 0.5F - neighbours_[2]) / 4;
+  return features;
+}
+
+Features Traffic::recall(ItemHistory& history, std::uint64_t item_bytes) const {
+  if (history.empty()) {
+    history.last_turn = now_turns_;
+    history.counts.fill(1);
+  }
+  const float log_bytes =
+      requests_ == 0 ? usual_log_bytes_ : rough_log2(static_cast<float>(item_bytes));
+  return describe(history, history.gaps_turns[1], log_bytes);
+}
+
+// The factors only bring the inputs to one scale; the network learns what they mean.
+Features Traffic::describe(const ItemHistory& history, float oldest_gap_turns,
+                           float log_bytes) const {
   Features features;
   float* input = features.inputs.data();
-  for (int i = 0; i < ItemHistory::kCounts; ++i) {
-    history.counts[i] = history.counts[i] * rough_exp2(-gap_turns / kHalfLifeTurns[i]) + 1;
-    features.log_count = rough_log2(history.counts[i]);
+  for (const float count : history.counts) {
+    features.log_count = rough_log2(count);
     *input++ = 0.4F * features.log_count;
   }
-  *input++ = gap_input(gap_turns);
-  for (const float earlier : history.gaps_turns) *input++ = gap_input(earlier);
-  history.gaps_turns = {gap_turns, history.gaps_turns[0]};
-  *input++ = repeat ? 0 : 1;
+  for (const float gap_turns : history.gaps_turns) *input++ = gap_input(gap_turns);
+  *input++ = gap_input(oldest_gap_turns);
+  *input++ = history.gaps_turns[0] > 0 ? 0 : 1;
   *input++ = 0.15F * rough_log2(1 + 4 * history.span_turns);
 
   // A count means a higher rate while the stream is young.
@@ -66,12 +89,6 @@ Features Traffic::record(ItemHistory& history, std::uint64_t item_bytes, double 
 
   // Requests that come together often come back together.
   for (const float neighbour : neighbours_) *input++ = neighbour;
-  neighbours_[0] += (gap_input(gap_turns) - neighbours_[0]) / 2;
-  neighbours_[1] += (gap_input(gap_turns) - neighbours_[1]) / 16;
-  neighbours_[2] += (0.4F * features.log_count - 0.5F - neighbours_[2]) / 4;
-
-  const float log_bytes = rough_log2(static_cast<float>(item_bytes));
-  usual_log_bytes_ += (log_bytes - usual_log_bytes_) / static_cast<float>(std::min(requests_, 1e4));
   *input++ = 0.25F * (log_bytes - usual_log_bytes_);
   *input = 1;  // The hidden layer's bias.
   return features;

@@ -31,6 +31,9 @@ class Traffic {
   // Adds a request to the stream and to its item's history. `items` fill the cache.
   Features record(ItemHistory& history, std::uint64_t item_bytes, double items);
 
+  // Much as record() gave them at its last request, or would for a first one now.
+  Features recall(ItemHistory& history, std::uint64_t item_bytes) const;
+
   [[nodiscard]] double now_turns() const { return now_turns_; }
 
   // Up to 1: how common repeated requests are just now, against their usual share. It falls to
@@ -39,6 +42,8 @@ class Traffic {
 
  private:
   void advance(bool repeat, double items);
+  [[nodiscard]] Features describe(const ItemHistory& history, float oldest_gap_turns,
+                                  float log_bytes) const;
 
   double requests_ = 0;
   double now_turns_ = 0;

@@ -3,7 +3,7 @@
 #include <memory>
 #include <span>
 
-#include "cache/chunk_cache.h"
+#include "cache/item.h"
 #include "catalog/catalog.h"
 #include "coding/chunk.h"
 
@@ -25,7 +25,7 @@ struct Stripe {
     return std::span(blob->locations).subspan(std::size_t{number} * width(), width());
   }
   [[nodiscard]] catalog::StripeId id() const { return {blob->id, number}; }
-  [[nodiscard]] cache::StripeKey cache_key() const { return {blob->id, number}; }
+  [[nodiscard]] cache::ItemKey cache_key() const { return {blob->id, number}; }
   [[nodiscard]] coding::StripeIdentity identity(const Id& deployment) const {
     return {deployment, blob->id, number, blob->data_chunks, blob->parity_chunks, size()};
   }

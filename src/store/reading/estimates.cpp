@@ -23,14 +23,14 @@ float chunk_estimate_ms(const Member* member, std::uint64_t bytes, Estimates::Pu
 
 }  // namespace
 
-Estimates::Estimates(const Reading& reading, const Stripe& stripe, std::uint64_t bytes,
-                     Purpose purpose)
-    : data_chunks_(stripe.data_chunks()),
+Estimates::Estimates(const Reading& reading, int data_chunks, std::span<const BackendId> locations,
+                     std::uint64_t bytes, Purpose purpose)
+    : data_chunks_(data_chunks),
       decode_ms_(static_cast<float>(
           data_chunks_ == 1
               ? 0
               : kLeastDecodeMs + static_cast<double>(bytes * data_chunks_) / kDecodedBytesPerMs)) {
-  for (const BackendId location : stripe.locations()) {
+  for (const BackendId location : locations) {
     chunk_ms_.push_back(chunk_estimate_ms(reading.cluster.fleet.find(location), bytes, purpose));
   }
 }

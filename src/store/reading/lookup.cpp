@@ -33,7 +33,7 @@ catalog::ChangeFeed::Position apply_changes(Reading& reading,
 
 std::unique_ptr<WindowedReader> reader_for(Reading& reading, const OpenObject& open,
                                            const RangeChooser& choose) {
-  const std::optional<ByteRange> range = choose ? choose(*open.object) : std::nullopt;
+  const std::optional<WantedRange> range = choose ? choose(*open.object) : std::nullopt;
   if (!range) return nullptr;
   return std::make_unique<WindowedReader>(reading, open.object, *range, open.pin);
 }

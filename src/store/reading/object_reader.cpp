@@ -1,13 +1,11 @@
 #include "store/reading/object_reader.h"
 
 #include "store/reading/estimates.h"
+#include "store/reading/range_read.h"
 
 namespace farcache::store {
 namespace {
 
-constexpr std::size_t kLeastWindowStripes = 4;
-// With tiny stripes, the requests in flight run out before the bytes do.
-constexpr std::size_t kMostWindowStripes = 128;
 // The report's counts stop here, so that a huge object's first byte is not held up.
 constexpr std::size_t kMostStripesSurveyed = 1024;
 
@@ -37,11 +35,12 @@ void WindowedReader::Cursor::advance(std::uint64_t bytes) {
 }
 
 WindowedReader::WindowedReader(Reading& reading, std::shared_ptr<const catalog::Object> object,
-                               ByteRange range, std::shared_ptr<void> pin)
+                               const WantedRange& wanted, std::shared_ptr<void> pin)
     : reading_(reading),
       object_(std::move(object)),
       pin_(std::move(pin)),
-      cursor_(object_, range) {}
+      cursor_(object_, wanted.range),
+      ahead_(wanted, reading.options.read_ahead) {}
 
 // Maintenance moves chunks without telling frontends, so damage may only mean stale locations.
 Task<WindowedReader::Fetched> WindowedReader::fetch(Reading& reading, StripeRange wanted,
@@ -62,11 +61,6 @@ Task<WindowedReader::Fetched> WindowedReader::fetch(Reading& reading, StripeRang
   co_return fetched;
 }
 
-void WindowedReader::widen_if_hot(StripeRange& wanted) {
-  if (wanted.whole || !reading_.range_heat.is_worth_reading_whole(wanted.stripe)) return;
-  wanted.whole = reading_.cache.usage().capacity_bytes >= wanted.stripe.size();
-}
-
 void WindowedReader::launch(const Executor& executor, const StripeRange& wanted,
                             MemoryBudget::Lease lease) {
   StripeRange watched = wanted;
@@ -76,32 +70,26 @@ void WindowedReader::launch(const Executor& executor, const StripeRange& wanted,
   };
   window_.push_back(reading_.cluster.tasks.start(
       executor, fetch(reading_, std::move(watched), std::move(lease))));
+  ahead_.note_begun(wanted.memory_needed());
   cursor_.advance(wanted.range.length);
 }
 
-// Twice what was delivered in the last round trip keeps a long path full, and no more: the window
-// doubles while it is the limit, and shrinks for a slow client or a slow link.
 std::size_t WindowedReader::window_stripes(const Stripe& stripe) {
   const Estimates estimates(reading_, stripe, 0, Estimates::Purpose::kCaching);
   const float round_trip_ms =
       policy::latency_curve(estimates.view(), reading_.options.mode).front();
-  const Instant since = reading_.cluster.runtime.now() - from_ms(1.5 * round_trip_ms);
-  while (!recent_deliveries_.empty() && recent_deliveries_.front() < since)
-    recent_deliveries_.pop_front();
-  // The stripe that the caller holds counts against the limit too.
-  const std::uint64_t affordable = reading_.options.read_ahead / stripe.blob->full_stripe_size();
-  return std::min({kLeastWindowStripes + 2 * recent_deliveries_.size(), kMostWindowStripes,
-                   std::max<std::uint64_t>(affordable, 1) - 1});
+  return ahead_.window_stripes(stripe.blob->full_stripe_size(), from_ms(round_trip_ms),
+                               reading_.cluster.runtime.now());
 }
 
 void WindowedReader::fill_window(const Executor& executor) {
   if (cursor_.done()) return;
   const std::size_t stripes = window_stripes(cursor_.current().stripe);
   while (!cursor_.done() && window_.size() < stripes) {
-    StripeRange wanted = cursor_.current();
-    const auto cached = reading_.cache.find(wanted.stripe.cache_key());
+    const StripeRange wanted = cursor_.current();
+    const auto cached = reading_.cache.in_memory(wanted.stripe.cache_key());
     if (window_.empty() && cached && cached->whole_in_memory()) return;
-    widen_if_hot(wanted);
+    if (!ahead_.allows(wanted.memory_needed())) return;
     std::optional<MemoryBudget::Lease> lease =
         reading_.memory.try_acquire_spare(wanted.memory_needed());
     if (!lease) return;
@@ -124,9 +112,8 @@ void WindowedReader::survey_cache() {
     report_.chunks += touched.count();
     if (count == 0) {
       first_chunks_ = touched;
-    } else if (const auto cached = reading_.cache.find(wanted.stripe.cache_key())) {
-      report_.cached_chunks +=
-          std::ranges::count_if(cached->held, [&](int i) { return touched[i]; });
+    } else {
+      report_.cached_chunks += (held_of_range(reading_, wanted) & touched).count();
     }
     ahead.advance(wanted.range.length);
   }
@@ -134,28 +121,31 @@ void WindowedReader::survey_cache() {
 
 std::vector<Bytes> WindowedReader::hand_over(StripeRead read) {
   if (first_chunks_.any()) {
-    report_.cached_chunks += (read.from_cache & std::exchange(first_chunks_, {})).count();
+    report_.cached_chunks += (read.sources.any() & std::exchange(first_chunks_, {})).count();
     report_.decoded = read.decoded;
   }
+  std::uint64_t bytes = 0;
+  for (const Bytes& piece : read.bytes) bytes += piece.size();
+  ahead_.note_handed_over(bytes);
   return std::move(read.bytes);
 }
 
 Task<Result<std::vector<Bytes>>> WindowedReader::next() {
   survey_cache();
+  ahead_.note_consumed();
   const Executor executor = co_await this_executor;
   if (window_.empty()) {
     if (cursor_.done()) {
       lease_ = {};
       co_return std::vector<Bytes>();
     }
-    StripeRange wanted = cursor_.current();
+    const StripeRange wanted = cursor_.current();
     if (std::optional<StripeRead> hit = read_from_memory(reading_, wanted)) {
       lease_ = {};
       cursor_.advance(wanted.range.length);
       fill_window(executor);
       co_return hand_over(std::move(*hit));
     }
-    widen_if_hot(wanted);
     // A read that is under way keeps its memory, so that it is not cut off by newer requests.
     if (!lease_.covers(wanted.memory_needed())) {
       lease_ = {};
@@ -180,7 +170,7 @@ Task<Result<std::vector<Bytes>>> WindowedReader::next() {
     reading_.count_reads([](ReadCounters& counters) { ++counters.failures; });
     co_return fail(fetched.read.error());
   }
-  if (!cursor_.done()) recent_deliveries_.push_back(reading_.cluster.runtime.now());
+  if (!cursor_.done()) ahead_.note_fetched(reading_.cluster.runtime.now());
   co_return hand_over(std::move(*fetched.read));
 }
 

@@ -2,6 +2,7 @@
 
 #include <list>
 
+#include "store/reading/read_ahead.h"
 #include "store/reading/stripe_read.h"
 #include "store/streams.h"
 
@@ -10,8 +11,8 @@ namespace farcache::store {
 // Reads a range of an object stripe by stripe, with a window of stripes fetched ahead.
 class WindowedReader final : public ObjectReader {
  public:
-  WindowedReader(Reading& reading, std::shared_ptr<const catalog::Object> object, ByteRange range,
-                 std::shared_ptr<void> pin);
+  WindowedReader(Reading& reading, std::shared_ptr<const catalog::Object> object,
+                 const WantedRange& wanted, std::shared_ptr<void> pin);
 
   // Begins to fetch without waiting, if memory is spare.
   void start_early(const Executor& executor);
@@ -46,7 +47,6 @@ class WindowedReader final : public ObjectReader {
   };
   static Task<Fetched> fetch(Reading& reading, StripeRange wanted, MemoryBudget::Lease lease);
 
-  void widen_if_hot(StripeRange& wanted);
   void launch(const Executor& executor, const StripeRange& wanted, MemoryBudget::Lease lease);
   void fill_window(const Executor& executor);
   [[nodiscard]] std::size_t window_stripes(const Stripe& stripe);
@@ -59,7 +59,7 @@ class WindowedReader final : public ObjectReader {
   const std::shared_ptr<std::stop_token> client_ = std::make_shared<std::stop_token>();
   Cursor cursor_;
   std::list<Future<Fetched>> window_;
-  std::list<Instant> recent_deliveries_;
+  ReadAhead ahead_;
   MemoryBudget::Lease lease_;  // For the bytes that the caller has now.
   ReadReport report_;
   policy::ChunkSet first_chunks_;  // Of the first stripe, until that has been read.

@@ -11,6 +11,7 @@ ReadCounters Reading::total_reads() {
       total.stripes += part.stripes;
       total.chunks += part.chunks;
       total.cached_chunks += part.cached_chunks;
+      total.disk_chunks += part.disk_chunks;
       total.cached_bytes += part.cached_bytes;
       total.decodes += part.decodes;
       total.shared_fetches += part.shared_fetches;

@@ -10,12 +10,10 @@
 #include "store/memory_budget.h"
 #include "store/reading/hot_objects.h"
 #include "store/reading/known_objects.h"
-#include "store/reading/range_heat.h"
+#include "store/reading/shared_fetches.h"
 #include "store/status.h"
 
 namespace farcache::store {
-
-struct StripeData;
 
 // What the reads of one store share. Each member is thread-safe.
 struct Reading {
@@ -25,7 +23,7 @@ struct Reading {
         memory(budget),
         options(settings.read),
         cache_policy(settings.cache.policy),
-        cache(cluster.runtime, cache_policy, settings.cache.size, std::move(remote_cache)) {}
+        cache(cluster.runtime, settings.cache, std::move(remote_cache)) {}
 
   template <typename Update>
   void count_reads(Update update) {
@@ -47,14 +45,13 @@ struct Reading {
   // The change feed has been applied to `known` up to this position, which it had at this time.
   std::atomic<catalog::ChangeFeed::Position> feed_position = 0;
   std::atomic<Instant> feed_time = Instant::min();
-  Guarded<std::map<catalog::StripeId, Future<Result<std::shared_ptr<const StripeData>>>>> fetches;
+  SharedFetches fetches;
   struct Damage {
     catalog::Repair repair;
     Locations looked_at;
   };
   Guarded<std::map<catalog::StripeId, Damage>> damage_seen;
 
-  RangeHeat range_heat;
   HotObjects hot;
   std::array<Guarded<ReadCounters>, 16> read_counters;  // One for each thread.
 };

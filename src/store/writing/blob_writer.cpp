@@ -20,6 +20,8 @@ struct WrittenStripe {
   Result<Locations> locations;
   MemoryBudget::Lease lease;
   std::shared_ptr<const Ledger> ledger;  // From before its chunks were sent.
+  coding::StripeIdentity identity;
+  std::vector<Bytes> data_chunks;  // If they are kept.
 };
 
 // Whether the backend has been refilled, by a repair that could not see an unfinished blob.
@@ -32,8 +34,9 @@ bool was_replaced(const Member& member, const Ledger& then, const Ledger& now) {
 
 Task<WrittenStripe> write_stripe(Writing& writing, coding::StripeIdentity identity,
                                  std::vector<Bytes> pieces, MemoryBudget::Lease lease,
-                                 backend::Pacer::Turn turn, backend::Abandoned abandoned) {
-  WrittenStripe written{.lease = std::move(lease)};
+                                 backend::Pacer::Turn turn, backend::Abandoned abandoned,
+                                 bool keeps_data) {
+  WrittenStripe written{.lease = std::move(lease), .identity = identity};
   const Result<> admitted = co_await admit(writing.cluster, Ownership::Change::kAddition);
   if (!admitted) {
     written.locations = fail(admitted.error());
@@ -56,6 +59,7 @@ Task<WrittenStripe> write_stripe(Writing& writing, coding::StripeIdentity identi
                          .urgency = backend::Urgency::kClient,
                          .hedges = &writing.chunk_hedges,
                          .abandoned = std::move(abandoned)};
+  if (keeps_data) written.data_chunks.assign(chunks.begin(), chunks.begin() + k);
   for (int index = 0; index < k + r; ++index) {
     request.files.emplace_back(
         File{chunk_name(identity.deployment, {{identity.blob, identity.stripe}, index}),
@@ -69,6 +73,11 @@ Task<WrittenStripe> write_stripe(Writing& writing, coding::StripeIdentity identi
   } else {
     turn.answered();
     written.locations = std::move(scattered.locations);
+    co_await writing.cluster.compute(keeps_data ? identity.size : 0, [&] {
+      for (Bytes& chunk : written.data_chunks)
+        chunk = coding::copy_unframed(chunk.view(), identity.chunk_size());
+      return true;
+    });
   }
   co_return written;
 }
@@ -76,8 +85,9 @@ Task<WrittenStripe> write_stripe(Writing& writing, coding::StripeIdentity identi
 class StripingWriter final : public BlobWriter {
  public:
   StripingWriter(Writing& writing, std::optional<std::uint64_t> expected_size,
-                 std::stop_token client)
+                 std::stop_token client, StripeListener listener)
       : writing_(writing),
+        listener_(std::move(listener)),
         client_(std::move(client)),
         coding_(writing.cluster.coding),
         request_pin_(writing.cluster.requests.pin()),
@@ -211,7 +221,7 @@ class StripingWriter final : public BlobWriter {
         blob().parity_chunks,        size};
     window_.push_back(writing_.cluster.tasks.start(
         executor, write_stripe(writing_, identity, take_unsent(size), std::exchange(lease_, {}),
-                               std::move(turn), abandonment())));
+                               std::move(turn), abandonment(), listener_ != nullptr)));
     co_return ok();
   }
 
@@ -220,6 +230,7 @@ class StripingWriter final : public BlobWriter {
     window_.pop_front();
     WrittenStripe written = co_await oldest.take();
     FC_CO_ASSIGN(const Locations locations, std::move(written.locations));
+    if (listener_) listener_(written.identity, written.data_chunks, locations);
     if (lease_.empty()) lease_ = std::move(written.lease);
     ledgers_.push_back(std::move(written.ledger));
     blob().locations.insert(blob().locations.end(), locations.begin(), locations.end());
@@ -249,6 +260,7 @@ class StripingWriter final : public BlobWriter {
   }
 
   Writing& writing_;
+  const StripeListener listener_;
   const std::stop_token client_;
   const std::shared_ptr<bool> alive_ = std::make_shared<bool>(true);
   const CodingOptions& coding_;
@@ -271,8 +283,9 @@ class StripingWriter final : public BlobWriter {
 
 std::unique_ptr<BlobWriter> make_blob_writer(Writing& writing,
                                              std::optional<std::uint64_t> expected_size,
-                                             std::stop_token client) {
-  return std::make_unique<StripingWriter>(writing, expected_size, std::move(client));
+                                             std::stop_token client, StripeListener listener) {
+  return std::make_unique<StripingWriter>(writing, expected_size, std::move(client),
+                                          std::move(listener));
 }
 
 }  // namespace farcache::store

@@ -1,5 +1,8 @@
 #include <algorithm>
+#include <cmath>
+#include <functional>
 #include <map>
+#include <utility>
 
 #include <gtest/gtest.h>
 
@@ -23,7 +26,32 @@ class CheckedCache {
     policy_->access({item, bytes, curve, time_s_ += 0.1}, decisions);
     apply(decisions, item);
     EXPECT_LT(held(item), std::ssize(curve));
+    if (held(item) > 0) last_curves_[item] = curve;
     return ms;
+  }
+
+  void write(ItemId item, const std::vector<float>& curve = {100, 0}, std::uint64_t bytes = 1) {
+    items_[item].chunk_bytes = bytes;
+    std::vector<Decision> decisions;
+    policy_->offer({item, bytes, curve, time_s_ += 0.1}, decisions);
+    apply(decisions, item);
+    last_curves_[item] = curve;
+  }
+
+  // Makes a new policy of that name take over the contents, and `saved_bytes` of the lessons.
+  void restart(std::string_view name, std::size_t saved_bytes) {
+    const std::string saved = policy_->save(saved_bytes);
+    EXPECT_LE(saved.size(), saved_bytes);
+    policy_ = make_policy(name, capacity_bytes_);
+    EXPECT_EQ(policy_->restore(saved), !saved.empty());
+    used_bytes_ = 0;
+    for (const auto& [id, item] : std::exchange(items_, {})) {
+      if (item.chunks == 0) continue;
+      items_[id].chunk_bytes = item.chunk_bytes;
+      std::vector<Decision> decisions;
+      policy_->adopt({id, item.chunk_bytes, last_curves_.at(id), time_s_}, item.chunks, decisions);
+      apply(decisions, id);
+    }
   }
 
   void erase(ItemId item) {
@@ -61,6 +89,7 @@ class CheckedCache {
   std::uint64_t used_bytes_ = 0;
   double time_s_ = 0;
   std::map<ItemId, Item> items_;
+  std::map<ItemId, std::vector<float>> last_curves_;
 };
 
 class EveryPolicy : public testing::TestWithParam<std::string_view> {};
@@ -79,7 +108,10 @@ TEST_P(EveryPolicy, KeepsItsContractThroughAnyMixOfCalls) {
       for (float& ms : curve) ms = static_cast<float>(random.below(4) * 100);
       curve.back() = 0;
       std::ranges::sort(curve, std::greater());
-      cache.read(item, curve, seed % 2 == 0 ? 50 : 1 + shape.below(1 << shape.below(13)));
+      const std::uint64_t bytes = seed % 2 == 0 ? 50 : 1 + shape.below(1 << shape.below(13));
+      if (random.below(5) == 0) cache.write(item, curve, bytes);
+      if (random.below(5) > 0) cache.read(item, curve, bytes);
+      if (random.below(3000) == 0) cache.restart(GetParam(), random.below(200'000));
       if (random.below(20) == 0) cache.erase(random.below(300));
       if (random.below(2000) == 0) cache.resize(random.below(3) * 9000);
     }
@@ -146,6 +178,91 @@ TEST(Adaptive, KeepsItsHotSetThroughAScan) {
     for (ItemId item = 0; item < kHot; ++item) kept += cache.held(item);
     EXPECT_GE(kept, kHot * 9 / 10) << scanned;
   }
+}
+
+TEST_P(EveryPolicy, TakesWritesIntoFreeRoomAndLetsNoBackupFlushItsHotSet) {
+  const bool takes_writes = GetParam() != "none" && GetParam() != "agar";
+  CheckedCache cache(GetParam(), 200);
+  cache.write(500);
+  EXPECT_EQ(cache.held(500), takes_writes ? 1 : 0);
+  cache.erase(500);
+  Random random(1);
+  for (int step = 0; step < 4000; ++step) cache.read(random.below(200));
+  const auto hot_held = [&] {
+    int held = 0;
+    for (ItemId item = 0; item < 200; ++item) held += cache.held(item);
+    return held;
+  };
+  const int before = hot_held();
+  for (ItemId item = 1000; item < 3000; ++item) cache.write(item);
+  EXPECT_GE(hot_held(), before - 4);
+}
+
+// Skewed reads of 5,000 items through a cache of 500, with `between` after each. Returns the share
+// of the reads that hit.
+double hit_ratio(CheckedCache& cache, int reads, const std::function<void()>& between = [] {}) {
+  Random random(reads);
+  int hits = 0;
+  for (int step = 0; step < reads; ++step) {
+    hits += cache.read(static_cast<ItemId>(std::pow(5000, random.unit()))) == 0 ? 1 : 0;
+    between();
+  }
+  return static_cast<double>(hits) / reads;
+}
+
+TEST(Adaptive, ABackupBesideTheReadsCostsThemLittle) {
+  for (const int writes_per_read : {1, 10}) {
+    CheckedCache quiet("adaptive", 500);
+    CheckedCache busy("adaptive", 500);
+    hit_ratio(quiet, 20'000);
+    hit_ratio(busy, 20'000);
+    ItemId next = 10'000;
+    const int reads = 5000 / writes_per_read;
+    const auto write = [&] {
+      for (int i = 0; i < writes_per_read; ++i) busy.write(next++);
+    };
+    EXPECT_GT(hit_ratio(busy, reads, write), hit_ratio(quiet, reads) - 0.02);
+    EXPECT_GT(hit_ratio(busy, 1000), hit_ratio(quiet, 1000) - 0.02);
+  }
+}
+
+TEST(Adaptive, LearnsThatWritesGetReadAndThatTheyNoLongerDo) {
+  constexpr ItemId kLag = 100;
+  CheckedCache cache("adaptive", 500);
+  const double usual = (hit_ratio(cache, 20'000), hit_ratio(cache, 3000));
+  ItemId next = 10'000;
+  for (int round = 0; round < 2; ++round) {
+    int hits = 0;
+    const auto write_and_read_back = [&] {
+      cache.write(next++);
+      hits += cache.read(next - kLag) == 0 ? 1 : 0;
+    };
+    hit_ratio(cache, 500, write_and_read_back);
+    hits = 0;
+    hit_ratio(cache, 1000, write_and_read_back);
+    EXPECT_GT(hits, 950) << round;
+
+    hit_ratio(cache, 5000, [&] { cache.write(next++); });
+    EXPECT_GT(hit_ratio(cache, 3000, [&] { cache.write(next++); }), usual - 0.02) << round;
+  }
+}
+
+TEST(Adaptive, GoesOnFromItsLessonsAfterARestart) {
+  const auto hits_after_restart = [](std::size_t saved_bytes) {
+    CheckedCache cache("adaptive", 300);
+    for (int step = 0; step < 20'000; ++step) cache.read(step % 500);
+    cache.restart("adaptive", saved_bytes);
+    int hits = 0;
+    for (int step = 0; step < 1500; ++step) hits += cache.read(step % 500) == 0 ? 1 : 0;
+    return hits;
+  };
+  EXPECT_GT(hits_after_restart(1 << 30), 860);  // Of 900.
+  EXPECT_LT(hits_after_restart(0), 800);
+
+  const auto policy = make_policy("adaptive", 300);
+  const std::string saved = policy->save(1 << 30);
+  for (const std::string& wrong : {saved.substr(1), saved + "x", "x" + saved.substr(1)})
+    EXPECT_FALSE(policy->restore(wrong));
 }
 
 TEST(Adaptive, FollowsAShiftInPopularity) {

@@ -100,17 +100,6 @@ TEST_F(Reads, ASmallRangeFetchesOneBlock) {
   EXPECT_EQ(take_count(&Disk::bytes_read), 5 * (16 * kKiB + 8));
 }
 
-TEST_F(Reads, AStripeThatIsOftenReadInSmallRangesGetsCached) {
-  world.options.cache.size = kMiB;
-  serve();
-  const std::string contents = write("key", kStripe);
-  for (std::size_t i = 0; i < 100; ++i) {
-    const Got got = read("key", {i * 1000, 1});
-    EXPECT_EQ(got.bytes, contents.substr(i * 1000, 1));
-    EXPECT_EQ(got.report.cached_chunks, i < 64 ? 0U : 1U) << i;
-  }
-}
-
 TEST_F(Reads, ASmallObjectIsCopiesAndOneFetch) {
   serve();
   const std::string contents = write("key", 1000);

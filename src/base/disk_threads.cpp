@@ -1,4 +1,4 @@
-#include "backend/directory/disk_threads.h"
+#include "base/disk_threads.h"
 
 #include <condition_variable>
 #include <list>
@@ -6,7 +6,7 @@
 
 #include "base/units.h"
 
-namespace farcache::backend {
+namespace farcache {
 namespace {
 
 // Enough for a journal to commit several files at once. They start as they are needed.
@@ -107,9 +107,9 @@ Task<Result<>> DiskThreads::complete(std::function<void()> work) {
        left = queue_->patience_left(job, timeout_)) {
     const std::optional<bool> done = co_await job->ended.receive(runtime_, left);
     if (done == true) co_return ok();
-    if (done == false) co_return fail(Code::kUnavailable, "the backend is closed");
+    if (done == false) co_return fail(Code::kUnavailable, "the disk is closed");
   }
   co_return fail(Code::kUnavailable, "the disk did not answer in " + format_duration(timeout_));
 }
 
-}  // namespace farcache::backend
+}  // namespace farcache

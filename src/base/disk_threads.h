@@ -6,7 +6,7 @@
 #include "base/result.h"
 #include "base/runtime.h"
 
-namespace farcache::backend {
+namespace farcache {
 
 // A few threads for the blocking calls of one disk, so that a disk that hangs stalls no other.
 class DiskThreads {
@@ -38,4 +38,4 @@ class DiskThreads {
   std::shared_ptr<Queue> queue_;
 };
 
-}  // namespace farcache::backend
+}  // namespace farcache

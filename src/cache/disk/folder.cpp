@@ -1,0 +1,125 @@
+#include "cache/disk/folder.h"
+
+#include <thread>
+
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+
+#include "coding/wire.h"
+
+namespace farcache::cache {
+namespace {
+
+constexpr int kFolderVersion = 1;
+constexpr std::size_t kLongestLabel = 1024;
+
+std::string full_name(std::string_view name) { return std::string(CacheFolder::kPrefix) += name; }
+
+std::string sealed_line(std::string_view line) {
+  return fmt::format("{}\n{:016x}\n", line, coding::checksum(line));
+}
+
+// Every version starts its label with the deployment.
+std::optional<Id> owner_in(std::string_view label) {
+  const std::string_view line = label.substr(0, label.find('\n'));
+  if (label != sealed_line(line)) return std::nullopt;
+  return Id::parse(line.substr(0, line.find(' ')));
+}
+
+Result<> make_folder(const std::filesystem::path& path, std::optional<std::uint64_t> device) {
+  const std::filesystem::path nearest = nearest_existing(path);
+  struct stat status{};
+  if (::stat(nearest.c_str(), &status) != 0) return disk_failure("examine", "the folder");
+  if (!S_ISDIR(status.st_mode))
+    return fail(Code::kInvalid, quote(nearest.string()) + " is not a folder");
+  if (nearest == path) return ok();
+  if (device && status.st_dev != *device)
+    return fail(Code::kUnavailable, "its disk is not mounted");
+  std::error_code error;
+  std::filesystem::create_directories(path, error);
+  if (error) return fail(Code::kUnavailable, "cannot make the folder: " + error.message());
+  return ok();
+}
+
+}  // namespace
+
+std::filesystem::path nearest_existing(std::filesystem::path path) {
+  std::error_code ignored;
+  while (!std::filesystem::exists(path, ignored) && path.has_relative_path())
+    path = path.parent_path();
+  return path.empty() ? "." : path;
+}
+
+Result<CacheFolder> CacheFolder::open(const std::filesystem::path& path, const Id& deployment,
+                                      std::optional<std::uint64_t> device) {
+  FC_TRY(make_folder(path, device));
+  CacheFolder folder;
+  folder.path_ = path;
+  folder.descriptor_ = Descriptor(::open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+  struct stat status{};
+  if (!folder.descriptor_ || ::fstat(folder.descriptor_.get(), &status) != 0)
+    return disk_failure("open", "the folder");
+  folder.device_ = status.st_dev;
+  // An empty mount point is a folder too.
+  if (std::error_code ignored; device && folder.device_ != *device &&
+                               !std::filesystem::exists(path / full_name("label"), ignored)) {
+    return fail(Code::kUnavailable, "its disk is not mounted; restart to use what is there now");
+  }
+  FC_TRY(folder.lock());
+  FC_TRY(folder.claim(deployment));
+  return folder;
+}
+
+Result<> CacheFolder::lock() const {
+  // A process that was just killed keeps its lock until its memory is freed.
+  constexpr int kTries = 20;
+  for (int tries = 0; tries < kTries; ++tries) {
+    if (::flock(descriptor_.get(), LOCK_EX | LOCK_NB) == 0) return ok();
+    if (errno != EWOULDBLOCK) return disk_failure("lock", "the folder");
+    std::this_thread::sleep_for(std::chrono::milliseconds(50));
+  }
+  return fail(Code::kInvalid, "another process is using it; give each frontend its own folder");
+}
+
+Result<> CacheFolder::claim(const Id& deployment) {
+  FC_ASSIGN(const CacheFile label, file("label"));
+  FC_ASSIGN(const std::string found, label.contents(kLongestLabel));
+  if (const std::optional<Id> owner = owner_in(found); owner && *owner != deployment) {
+    return fail(Code::kInvalid,
+                fmt::format("it is the cache of deployment {}, and the catalog is that of {}; if "
+                            "the catalog is right, name another folder or remove the files {}*",
+                            owner->hex(), deployment.hex(), kPrefix));
+  }
+  const std::string own =
+      sealed_line(fmt::format("{} farcache cache {}", deployment.hex(), kFolderVersion));
+  seed_ = coding::checksum(own);
+  if (found == own) return ok();
+  FC_TRY(label.write(0, own));
+  return label.cut_to(own.size());
+}
+
+Result<CacheFile> CacheFolder::file(std::string_view name) const {
+  const std::string full = full_name(name);
+  Descriptor opened(
+      ::openat(descriptor_.get(), full.c_str(), O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600));
+  if (!opened) return disk_failure("open", full);
+  return CacheFile(std::move(opened), full);
+}
+
+Result<> CacheFolder::rename(std::string_view from, std::string_view to) const {
+  const int folder = descriptor_.get();
+  if (::renameat(folder, full_name(from).c_str(), folder, full_name(to).c_str()) == 0) return ok();
+  return disk_failure("replace", full_name(to));
+}
+
+void CacheFolder::remove(std::string_view name) const {
+  ::unlinkat(descriptor_.get(), full_name(name).c_str(), 0);
+}
+
+bool CacheFolder::still_has(std::string_view name, const CacheFile& file) const {
+  return file.is_at(path_ / full_name(name));
+}
+
+}  // namespace farcache::cache

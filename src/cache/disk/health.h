@@ -1,0 +1,45 @@
+#pragma once
+
+#include <chrono>
+#include <mutex>
+#include <string>
+
+#include "cache/usage.h"
+
+namespace farcache::cache {
+
+// What is wrong with the cache's disk, for the log and the status. Thread-safe.
+class DiskHealth {
+ public:
+  using Clock = std::chrono::steady_clock;
+
+  explicit DiskHealth(std::string directory) : directory_(std::move(directory)) {}
+
+  // Something that may not happen again. It is shown for a while.
+  void note_error(std::string cause);
+  // Something that lasts until it is replaced; empty for nothing.
+  void set_state(std::string cause);
+
+  // Around a write, so that one which hangs shows before it ends.
+  void begin_writing();
+  void end_writing();
+
+  // Sets `errors` and `warning`.
+  void describe(DiskUsage& usage);
+
+ private:
+  // These need mutex_.
+  void note(std::string cause);
+  void note_if_stuck();
+
+  const std::string directory_;
+  std::mutex mutex_;
+  std::string state_;
+  std::string last_error_;
+  std::uint64_t errors_ = 0;
+  Clock::time_point shown_until_;
+  Clock::time_point quiet_until_;
+  Clock::time_point stuck_at_ = Clock::time_point::max();
+};
+
+}  // namespace farcache::cache
