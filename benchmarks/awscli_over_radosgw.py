@@ -8,23 +8,18 @@ The times include awscli, radosgw and a Python proxy for each zone, on the same 
 """
 
 import random
-import re
 import shutil
 import time
 from collections.abc import Iterable
 from pathlib import Path
 
 from benchmarks.lib.figure import Figure
+from benchmarks.lib.kernel import peak_resident_mib
 from harness.gateway import Gateway
 from harness.radosgw import Radosgw
 from harness.zones import aws_s3, check_download, radosgw_zones
 
 CACHE_MIB = 256
-
-
-def peak_mib(gateway: Gateway) -> float:
-    status = Path(f"/proc/{gateway.pid}/status").read_text()
-    return int(re.findall(r"VmHWM:\s*(\d+) kB", status)[0]) / 1024
 
 
 def make_original(original: Path) -> None:
@@ -54,7 +49,7 @@ def run(folder: Path) -> Iterable[Figure]:
         def copy_out(label: str) -> Figure:
             started = time.monotonic()
             check_download(gateway, "s3://bucket", original, folder / "copy")
-            peaks.append(peak_mib(gateway))
+            peaks.append(peak_resident_mib(gateway.pid))
             return Figure(f"copy out and compare, {label}", time.monotonic() - started, "s")
 
         aws_s3(gateway, "mb", "s3://bucket")

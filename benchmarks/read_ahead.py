@@ -11,6 +11,7 @@ from statistics import median
 
 from benchmarks.lib.figure import Figure
 from benchmarks.lib.load import bench, emulated
+from benchmarks.lib.kernel import peak_resident_mib
 from harness import process
 from harness.gateway import Gateway
 
@@ -26,11 +27,6 @@ def speed_under_way(gateway: Gateway) -> float:
     output = process.run("curl", "-fsS", "-o", os.devnull, "-w", timings, url).stdout
     first_byte_s, total_s = map(float, output.split())
     return SIZE_MIB / (total_s - first_byte_s)
-
-
-def peak_memory_mib(gateway: Gateway) -> float:
-    status = Path(f"/proc/{gateway.pid}/status").read_text()
-    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
 
 
 def run(folder: Path) -> Iterator[Figure]:
@@ -54,4 +50,4 @@ def run(folder: Path) -> Iterator[Figure]:
             yield Figure("no delay", local_speed, "MiB/s")
             yield Figure("100 ms away", far_speed, "MiB/s")
             yield Figure("100 ms away over no delay", far_speed / local_speed, "x", at_least=0.8)
-            yield Figure("peak resident memory, 100 ms away", peak_memory_mib(far), "MiB")
+            yield Figure("peak resident memory, 100 ms away", peak_resident_mib(far.pid), "MiB")

@@ -33,6 +33,10 @@ class Nginx:
     url: str
     pid: int  # The master's, unless `workers` was 0.
 
+    @property
+    def port(self) -> int:
+        return int(self.url.rpartition(":")[2])
+
 
 @contextlib.contextmanager
 def nginx(folder: Path, http: str, workers: int = 1) -> Iterator[Nginx]:

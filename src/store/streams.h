@@ -51,10 +51,9 @@ class ObjectReader {
   [[nodiscard]] virtual ReadReport report() const = 0;
 };
 
-struct WantedRange {
-  WantedRange(ByteRange bytes, bool open_ended = false) : range(bytes), is_open_ended(open_ended) {}
+struct WantedRange : ByteRange {
+  WantedRange(ByteRange bytes, bool open_ended = false) : ByteRange(bytes), is_open_ended(open_ended) {}
 
-  ByteRange range;
   bool is_open_ended;  // As `bytes=N-` is, whose sender often leaves early.
 };
 

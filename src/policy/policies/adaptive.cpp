@@ -175,7 +175,7 @@ class Adaptive final : public Policy {
   [[nodiscard]] float rank(const Resident& resident) const {
     if (resident.unread) {
       const double age_turns = writes_.now_turns(traffic_.now_turns()) - resident.last_turn;
-      return writes_.outlook().log_hit_rate(age_turns) + resident.log_ms_per_byte;
+      return writes_.outlook().patient_log_hit_rate(age_turns) + resident.log_ms_per_byte;
     }
     return resident.outlook.log_hit_rate(traffic_.now_turns() - resident.last_turn) +
            resident.log_ms_per_byte + resident.log_trust;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <cmath>
 
 #include "policy/reuse/approximate.h"
 
@@ -35,6 +36,12 @@ class Outlook {
     const int band = static_cast<int>(position);
     const float through = position - static_cast<float>(band);
     return log_rates_[band] + through * (log_rates_[band + 1] - log_rates_[band]);
+  }
+
+  // For a request that comes after a fixed time, which may lie late in its band.
+  [[nodiscard]] float patient_log_hit_rate(double age_turns) const {
+    const int band = static_cast<int>(band_at(age_turns));
+    return std::max(log_hit_rate(age_turns), band < kAgeBands ? log_rates_[band] : -HUGE_VALF);
   }
 
  private:

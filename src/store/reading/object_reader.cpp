@@ -39,7 +39,7 @@ WindowedReader::WindowedReader(Reading& reading, std::shared_ptr<const catalog::
     : reading_(reading),
       object_(std::move(object)),
       pin_(std::move(pin)),
-      cursor_(object_, wanted.range),
+      cursor_(object_, wanted),
       ahead_(wanted, reading.options.read_ahead) {}
 
 // Maintenance moves chunks without telling frontends, so damage may only mean stale locations.

@@ -22,7 +22,7 @@ constexpr std::size_t kMostWindowStripes = 128;
 }  // namespace
 
 ReadAhead::ReadAhead(const WantedRange& wanted, std::uint64_t most_bytes)
-    : first_bytes_(!wanted.is_open_ended && wanted.range.length <= kMostBytesAtOnce
+    : first_bytes_(!wanted.is_open_ended && wanted.length <= kMostBytesAtOnce
                        ? 2 * kMostBytesAtOnce
                        : kFirstBytes),
       most_bytes_(most_bytes) {}

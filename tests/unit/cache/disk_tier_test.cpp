@@ -3,6 +3,7 @@
 
 #include <sys/stat.h>
 
+#include "base/log.h"
 #include "cache/budget.h"
 #include "support/scratch_folder.h"
 #include "unit/cache/disk_faults.h"
@@ -18,7 +19,10 @@ constexpr std::size_t kChunk = 40'000;
 
 class Disk : public testing::Test {
  protected:
-  Disk() { disk_faults.clear(); }
+  Disk() {
+    log::configure(log::Level::kOff, log::Format::kText);
+    disk_faults.clear();
+  }
   ~Disk() override {
     disk_faults.clear();
     stop();
@@ -88,9 +92,8 @@ class Disk : public testing::Test {
 TEST_F(Disk, ServesWhatMemoryCannotHoldAndKeepsTheHottestInBoth) {
   options.size = 6 * kChunk;
   start();
-  disk_faults.forbidden_thread = runtime.block_on([]() -> Task<std::thread::id> {
-    co_return std::this_thread::get_id();
-  }());
+  disk_faults.forbidden_thread =
+      runtime.block_on([]() -> Task<std::thread::id> { co_return std::this_thread::get_id(); }());
   for (int round = 0; round < 20; ++round) {
     read_all(0, 1);
     read_all(1 + round, 1);
@@ -141,23 +144,40 @@ TEST_F(Disk, EveryPolicyKeepsItsContentsThroughARestart) {
   }
 }
 
-TEST_F(Disk, WhatThePolicyLearnedSurvivesARestart) {
-  options.disk_size = 8 * kMiB;
-  const auto hot_chunks_after_newcomers = [&](bool remembers) {
-    stop();
-    fs::remove_all(options.directory);
-    start();
-    for (int round = 0; round < 30; ++round) read_all(0, 60);
-    stop();
-    if (!remembers) fs::remove(file("learned"));
-    start();
-    for (std::uint64_t number = 100; number < 200; ++number) {
-      for (int again = 0; again < 2; ++again) read_all(number, 1);
+// Of a loop that is too long for the cache, a part should stay. An untaught policy lets it go.
+TEST_F(Disk, WhatThePolicyLearnedSurvivesARestartAndACrash) {
+  options.disk_size = 32 * kMiB;
+  const auto loop = [&](int passes) {
+    std::size_t hits = 0;
+    for (int step = 0; step < passes * 400; ++step) {
+      const Sources held = user->cache.held(key_of(step % 400));
+      user->record(Use::Kind::kRead, step % 400, kChunk);
+      hits += held.disk.count();
+      if (step % 100 == 0) flush();
     }
-    return chunks_on_disk(0, 60);
+    return hits;
   };
-  EXPECT_GE(hot_chunks_after_newcomers(true), 150U);
-  EXPECT_LE(hot_chunks_after_newcomers(false), 90U);
+  const fs::path original = options.directory;
+  const auto hits_in = [&](const char* name) {
+    options.directory = scratch.path() / name;
+    start();
+    return loop(3);
+  };
+  start();
+  loop(20);
+  flush();
+  // A save while running has to be paid for by admissions.
+  fs::remove(file("learned"));
+  ASSERT_TRUE(eventually([&] { return loop(1) > 0 && fs::exists(file("learned")); }));
+  flush();
+  fs::copy(original, scratch.path() / "crashed");
+  stop();
+  fs::copy(original, scratch.path() / "stopped");
+  fs::remove(file("learned"));
+  fs::copy(original, scratch.path() / "untaught");
+  const std::size_t untaught = hits_in("untaught");
+  EXPECT_GT(hits_in("stopped"), untaught * 11 / 10);
+  EXPECT_GT(hits_in("crashed"), untaught * 11 / 10);
 }
 
 TEST_F(Disk, NeverOutgrowsItsSizeNorWritesMuchMoreThanItAdmits) {
@@ -276,7 +296,8 @@ TEST_F(Disk, AHungDiskIsAMissAndHoldsBoundedMemory) {
   EXPECT_EQ(chunks_on_disk(0, 5), 0U);
   EXPECT_THAT(usage().warning, HasSubstr("it is slow"));
   EXPECT_EQ(usage().errors, 1U);
-  for (std::uint64_t number = 10; number < 40; ++number) user->record(Use::Kind::kRead, number, kMiB);
+  for (std::uint64_t number = 10; number < 40; ++number)
+    user->record(Use::Kind::kRead, number, kMiB);
   EXPECT_LE(usage().unwritten_bytes, 67 * kMiB);
   EXPECT_GT(usage().dropped_bytes, 0U);
   disk_faults.hangs = false;

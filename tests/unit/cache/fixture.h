@@ -14,7 +14,7 @@ inline ItemKey key_of(std::uint64_t number) { return {Id::of(policy::mix(number 
 
 inline Bytes chunk_of(std::uint64_t number, std::size_t index, std::size_t size) {
   std::string bytes(size, '\0');
-  for (std::size_t at = 0; at < size; at += 61)
+  for (std::size_t at = 0; at < size; at += 509)
     bytes[at] = static_cast<char>(policy::mix(number * 1000 + index * 77 + at));
   return Bytes::copy_of(bytes);
 }
