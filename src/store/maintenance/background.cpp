@@ -25,18 +25,24 @@ constexpr Duration kFeedMemory = 10min;
 // With `rest`, it need do only what its last run skipped.
 using JobBody = Task<Result<Report>> (*)(Maintenance&, JobOptions, bool rest);
 
+std::set<BackendId> long_down(const Maintenance& maintenance) {
+  std::set<BackendId> backends;
+  for (const Member* member : maintenance.cluster.fleet.members()) {
+    if (member->down() && !member->draining &&
+        member->backend.down_for() >= maintenance.options.rebuild_after)
+      backends.insert(member->id);
+  }
+  return backends;
+}
+
 // Damage seldom comes alone, so any sign of it has the backends listed.
 Task<Result<bool>> shows_damage(Maintenance& maintenance, const Report& repaired) {
   Cluster& cluster = maintenance.cluster;
   FC_CO_ASSIGN(const auto waiting,
                co_await cluster.ask([&] { return cluster.catalog->repairs().totals(); }));
   FC_CO_ASSIGN(const std::set<Id> records, co_await bad_records(cluster));
-  const bool long_down = std::ranges::any_of(cluster.fleet.members(), [&](const Member* member) {
-    return member->down() && !member->draining &&
-           member->backend.down_for() >= maintenance.options.rebuild_after;
-  });
   co_return repaired.count(Count::kChunksWritten) > 0 || waiting.unreadable_stripes > 0 ||
-      !records.empty() || long_down;
+      !records.empty() || !long_down(maintenance).empty();
 }
 
 Task<Result<>> want_survey(Cluster& cluster, JobRuns& runs) {
@@ -53,9 +59,14 @@ Task<Result<Report>> repair_in_background(Maintenance& maintenance, JobOptions o
   FC_CO_ASSIGN(JobRuns surveys, co_await read_runs(cluster, "survey"));
   if (damage) FC_CO_TRY(co_await want_survey(cluster, surveys));
   const WallTime now = cluster.timeline.now();
-  if (surveys.unfinished_tries == 0 || (surveys.tried <= now && now - surveys.tried < kSurveyGap))
+  const bool too_soon = surveys.tried <= now && now - surveys.tried < kSurveyGap;
+  // A survey queues only the chunks of backends that were given up by then.
+  const std::set<BackendId> given_up = long_down(maintenance);
+  if (surveys.unfinished_tries == 0 || (too_soon && std::ranges::includes(surveys.down, given_up)))
     co_return report;
 
+  if (!too_soon) surveys.down.clear();
+  surveys.down.insert(given_up.begin(), given_up.end());
   surveys.tried = now;
   FC_CO_TRY(co_await write_runs(cluster, "survey", surveys));
   FC_CO_ASSIGN(report, co_await repair(maintenance, options, true));

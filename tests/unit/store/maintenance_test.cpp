@@ -201,6 +201,19 @@ TEST_F(Jobs, BackgroundRepairWaitsBeforeItGivesUpAZone) {
   EXPECT_TRUE(holds("key", contents));
 }
 
+TEST_F(Jobs, BackgroundRepairGivesUpEachBackendInItsOwnTime) {
+  world.options.maintenance.repair_interval = 5s;
+  world.options.maintenance.rebuild_after = 2min;
+  serve();
+  write("key", kStripe);
+  for (const int index : {0, 1}) {
+    Disk& disk = disk_of("key", index);
+    disk.state = DiskState::kFailing;
+    world.pass(200s);
+    EXPECT_NE(disk_of("key", index).name, disk.name);
+  }
+}
+
 TEST_F(Jobs, GcHonoursItsGraceAndLeavesNothingInTheEnd) {
   serve();
   write("key", kStripe);
