@@ -30,6 +30,11 @@ bool sees_every_record(const Ledger& ledger, const Names& present) {
   return hide_no_record(ledger, absent_from(ledger, present));
 }
 
+bool sees_every_acknowledged_record(const Ledger& ledger, const Names& present) {
+  const Names absent = absent_from(ledger, present);
+  return absent.empty() || are_one_zone(ledger, absent);
+}
+
 std::string note_on_parity(const Ledger& ledger, int configured) {
   if (ledger.least_parity.value_or(configured) >= configured) return "";
   return fmt::format(" (a frontend or job has run with parity {})", *ledger.least_parity);

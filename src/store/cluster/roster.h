@@ -15,6 +15,9 @@ using Names = std::set<std::string>;  // Of backends.
 Names absent_from(const Ledger& ledger, const Names& present);
 // Whether every record has a copy on the backends `present`, given how records were really stored.
 bool sees_every_record(const Ledger& ledger, const Names& present);
+// The same for a record that has only the copies that an acknowledgement takes, however few the
+// settings of its day asked for.
+bool sees_every_acknowledged_record(const Ledger& ledger, const Names& present);
 // For a refusal that rests on a lower parity than the `configured` one; otherwise empty.
 std::string note_on_parity(const Ledger& ledger, int configured);
 // Whether so many are `present` that one of them took the last mark.

@@ -283,7 +283,32 @@ class Recovery {
     FC_CO_ASSIGN(const std::optional<catalog::Record> waiting, co_await cluster_.ask([&] {
       return cluster_.catalog->records().waiting(view.id);
     }));
-    co_return waiting.has_value();
+    if (!waiting) co_return false;
+    if (sees_every_acknowledged_record(ledger_, whole_among(listed))) co_return true;
+    // It may have been acknowledged with few copies, all on backends that are away. So it stands,
+    // unless it would put what cannot be read in the place of what can.
+    FC_CO_ASSIGN(const bool readable, co_await is_readable(*view.current));
+    co_return !readable;
+  }
+
+  // From the backends that are in sight.
+  Task<Result<bool>> is_readable(catalog::Record record) {
+    if (record.deleted) co_return true;
+    FC_CO_ASSIGN(const auto decoded, catalog::decode_record(record));
+    const auto* object = std::get_if<catalog::Object>(&decoded);
+    if (object == nullptr) co_return true;
+    for (const catalog::Part& part : object->parts) {
+      MergedListing listing(cluster_, Folder::kChunks, part.blob.id);
+      const BlobView view = co_await list_chunks(cluster_, listing);
+      FC_CO_TRY(check_in_sight(listing.listed(), cause_in(listing)));
+      std::vector<int> found(part.blob.stripes());
+      for (const auto& [chunk, files] : view.chunks) {
+        if (chunk.first < found.size() && chunk.second < part.blob.width()) ++found[chunk.first];
+      }
+      if (std::ranges::any_of(found, [&](int chunks) { return chunks < part.blob.data_chunks; }))
+        co_return false;
+    }
+    co_return true;
   }
 
   Task<Result<>> restore_records() {

@@ -284,6 +284,41 @@ TEST_F(UncopiedWrite, ChangesNothingThatAnotherCatalogHasServedSince) {
   bring_up_to_date();
 }
 
+TEST_F(UncopiedWrite, YieldsOnceItsChunksAreCollectedThoughBackendsAreAway) {
+  fail_to_copy([this] { ASSERT_FALSE(world.run(put(*frontend, {"0", uncopied}))); });
+  ASSERT_TRUE(recover_now());
+  EXPECT_GE(collect_now().value().count(Count::kChunksUnknown), 3U);
+  world.stop_all();
+  world.restore_catalog(backup);
+  world.disks[0].state = world.disks[2].state = DiskState::kFailing;
+  ASSERT_TRUE(recover_in_place());
+  serve();
+  expect_whole();
+}
+
+TEST_F(Catalogs, AnAcknowledgedChangeStandsThoughItsFewRecordsAreOutOfSight) {
+  serve();
+  fill(3);
+  world.pass(5min);
+  for (Disk& disk : world.disks) disk.refuses = "/records/";
+  world.disks[0].refuses = world.disks[2].refuses = "";
+  written["0"] = write("0", 10);
+  ASSERT_TRUE(world.run(store().delete_object(kBucket, "1", {})));
+  written.erase("1");
+  world.stop_all();
+  for (Disk& disk : world.disks) disk.refuses.clear();
+  const std::string backup = world.back_up_catalog();
+  ASSERT_TRUE(recover_now());
+
+  world.stop_all();
+  world.restore_catalog(backup);
+  world.disks[0].state = world.disks[2].state = DiskState::kFailing;
+  ASSERT_TRUE(recover_in_place());
+  serve();
+  expect_whole();
+  EXPECT_FALSE(world.run(get(*frontend, "1")));
+}
+
 TEST_F(UncopiedWrite, StandsIfNoOtherCatalogWasRecovered) {
   fail_to_copy([this] { ASSERT_FALSE(world.run(put(*frontend, {"0", uncopied}))); });
   ASSERT_TRUE(recover_in_place());
