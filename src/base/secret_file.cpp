@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <fmt/core.h>
+#include <iconv.h>
 #include <sys/stat.h>
 
 #include "base/descriptor.h"
@@ -9,6 +10,28 @@
 #include "base/units.h"
 
 namespace farcache {
+namespace {
+
+// Windows PowerShell writes UTF-16. Without a mark, it shows by the zero half of an ASCII letter.
+std::optional<std::string> as_utf8(std::string text) {
+  const bool marked = text.starts_with("\xFF\xFE") || text.starts_with("\xFE\xFF");
+  if (!marked && (text.size() < 2 || (text[0] != '\0' && text[1] != '\0'))) return text;
+  const char* const unmarked = text[0] == '\0' ? "UTF-16BE" : "UTF-16LE";
+  iconv_t decoder = ::iconv_open("UTF-8", marked ? "UTF-16" : unmarked);
+  if (reinterpret_cast<std::intptr_t>(decoder) == -1) return std::nullopt;
+  std::string decoded(2 * text.size(), '\0');
+  char* from = text.data();
+  char* to = decoded.data();
+  std::size_t unread = text.size();
+  std::size_t room = decoded.size();
+  ::iconv(decoder, &from, &unread, &to, &room);
+  ::iconv_close(decoder);
+  if (unread > 0) return std::nullopt;
+  decoded.resize(decoded.size() - room);
+  return decoded;
+}
+
+}  // namespace
 
 Result<std::string> read_small_file(const std::filesystem::path& path) {
   const auto refuse = [&](std::string_view cause) {
@@ -29,9 +52,11 @@ Result<std::string> read_small_file(const std::filesystem::path& path) {
 }
 
 Result<std::string> read_secret_file(const std::filesystem::path& path) {
-  FC_ASSIGN(const std::string contents, read_small_file(path));
-  if (trim(contents).empty()) return fail(Code::kUnavailable, quote(path.string()) + " is empty");
-  return std::string(trim(contents));
+  FC_ASSIGN(std::string contents, read_small_file(path));
+  const std::optional<std::string> text = as_utf8(std::move(contents));
+  if (!text) return fail(Code::kUnavailable, quote(path.string()) + " is damaged UTF-16");
+  if (trim(*text).empty()) return fail(Code::kUnavailable, quote(path.string()) + " is empty");
+  return std::string(trim(*text));
 }
 
 }  // namespace farcache

@@ -237,14 +237,17 @@ def test_aws_s_sources_are_never_the_default(make_keyed, issuer, servers, tmp_pa
     assert "access_key" in store.run("serve", expect=2).stderr
 
 
-def test_secret_files_are_read_again_on_a_refusal_and_on_sighup(issuer, make_keyed, tmp_path):
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le", "utf-16-be"])
+def test_secret_files_are_read_again_on_a_refusal_and_on_sighup(
+    encoding, issuer, make_keyed, tmp_path
+):
     files = {"access_key_file": tmp_path / "id", "session_token_file": tmp_path / "token"}
     (tmp_path / "secret").write_text(SECRET)
 
     def renew():
         keys = issuer.issue()
         for path, field in zip(files.values(), ("AccessKeyId", "Token")):
-            path.write_text(keys[field] + "\n")
+            path.write_text(keys[field] + "\n", encoding)
 
     renew()
     store = use(make_keyed(**files, secret_key_file=tmp_path / "secret"))
