@@ -1,3 +1,4 @@
 farcache_library(backend
   PUBLIC farcache_base
-  PRIVATE farcache_sigv4 CURL::libcurl pugixml::pugixml nlohmann_json::nlohmann_json absl::time)
+  PRIVATE farcache_sigv4 farcache_http CURL::libcurl pugixml::pugixml
+          nlohmann_json::nlohmann_json absl::time)

@@ -1,10 +1,10 @@
 #include "backend/azure/authorization.h"
 
-#include <absl/time/time.h>
 #include <fmt/core.h>
 
 #include "base/base64.h"
 #include "base/text.h"
+#include "http/date.h"
 #include "sigv4/sha256.h"
 
 namespace farcache::backend {
@@ -30,8 +30,7 @@ std::string text_to_sign(const AzureRequest& request, const std::string& account
 Result<HttpRequest> authorize(AzureRequest request, const std::string& origin, const Keys& keys,
                               WallTime now) {
   request.headers["x-ms-version"] = kAzureVersion;
-  request.headers["x-ms-date"] = absl::FormatTime(
-      "%a, %d %b %Y %H:%M:%S GMT", absl::FromUnixMicros(to_unix_us(now)), absl::UTCTimeZone());
+  request.headers["x-ms-date"] = http::format_date(now);
   HttpRequest sent{.method = request.method,
                    .url = origin + sigv4::encode_path(request.path),
                    .headers = {request.headers.begin(), request.headers.end()},

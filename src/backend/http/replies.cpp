@@ -1,12 +1,12 @@
 #include "backend/http/replies.h"
 
-#include <curl/curl.h>
 #include <fmt/core.h>
 #include <pugixml.hpp>
 
 #include "backend/name.h"
 #include "base/split.h"
 #include "base/units.h"
+#include "http/date.h"
 
 namespace farcache::backend {
 namespace {
@@ -18,9 +18,7 @@ constexpr Duration kNoteworthySkew = std::chrono::minutes(4);
 constexpr int kMaxFruitlessPages = 1000;
 
 std::optional<WallTime> date_in(std::optional<std::string_view> header) {
-  const std::time_t seconds = curl_getdate(std::string(header.value_or("")).c_str(), nullptr);
-  if (seconds < 0) return std::nullopt;
-  return WallTime(std::chrono::seconds(seconds));
+  return http::parse_date(header.value_or(""));
 }
 
 // Whether a 206 holds exactly the part of the file that lies in `range`.
