@@ -57,8 +57,9 @@ class Backend {
   // from now on write, remove, list and report absence only while the anchor is there. The anchor's
   // own file is exempt, and null ends the check.
   virtual void hold_to(std::shared_ptr<const Anchor> /*anchor*/) {}
-  // Whether it removes files by itself, or keeps and bills those that were removed. Ask after a
-  // removal.
+  // Whether it removes files by itself, or may do so by rules that cannot be checked.
+  virtual Task<std::optional<Advice>> check_lifecycle() { co_return std::nullopt; }
+  // Whether it keeps and bills files that were removed. Ask after a removal.
   virtual Task<Result<std::optional<Advice>>> check_retention() { co_return std::nullopt; }
   // Takes the keys of `options`, which are for the same place.
   virtual void reload_keys(const BackendOptions& /*options*/) {}

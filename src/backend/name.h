@@ -7,6 +7,8 @@
 
 namespace farcache::backend {
 
+// Every deployment's files lie under it.
+inline constexpr std::string_view kRootPrefix = "farcache/";
 inline constexpr std::string_view kNameCharacters = "abcdefghijklmnopqrstuvwxyz0123456789.-/";
 
 // Whether farcache could have written a file of this name. None of them leads out of the backend.

@@ -31,7 +31,8 @@ def test_a_store_lives_its_whole_life_there(name, servers, make_store):
     bucket = servers(PlayedBucket(provider))
     front = servers(redirect_to(bucket)) if provider.redirects else bucket
     store = make_store(backends=beside_two_disks(front))
-    assert list(about_it(store, expect=0)) == ([] if provider.versioning == "" else ["versioning"])
+    warnings = {"": [], "Enabled": ["versioning"], None: ["lifecycle", "versioning"]}
+    assert sorted(about_it(store, expect=0)) == warnings[provider.versioning]
 
     refusals = bucket.refusals
     bucket.throttles_until = time.monotonic() + 2
@@ -114,6 +115,29 @@ def test_doctor_fails_a_rule_that_would_take_the_chunks(rule, fails, servers, ma
     assert list(found) == ["lifecycle"] * fails
 
 
+GOOGLES_RULE = (
+    b"<LifecycleConfiguration><Rule><Action><Delete/></Action>"
+    b"<Condition><Age>30</Age></Condition></Rule></LifecycleConfiguration>"
+)
+
+
+@pytest.mark.parametrize(
+    "reply, cause",
+    [
+        (error_reply(403, "AccessDenied"), "may not read"),
+        (Reply(body=GOOGLES_RULE), "not of S3's kind"),
+        (error_reply(501, "NotImplemented"), "HTTP 501"),
+        (Reply(body=b"<LifecycleConfiguration/>"), None),
+    ],
+)
+def test_doctor_warns_of_lifecycle_rules_that_it_cannot_check(reply, cause, servers, make_gateway):
+    bucket = servers(FakeS3())
+    bucket.script = lambda asked: reply if "lifecycle" in asked.query else None
+    found = about_it(make_gateway(start=False, backends=beside_two_disks(bucket)), expect=0)
+    assert list(found) == ["lifecycle"] * bool(cause)
+    assert not cause or cause in found["lifecycle"]["message"]
+
+
 FLAWS = {
     "size": lambda bucket, asked: len(asked.body) > 2**20 and Reply(413),
     "range": lambda bucket, asked: "range" in asked.headers and error_reply(501),
@@ -158,4 +182,5 @@ def test_doctor_warns_that_azure_keeps_deleted_blobs(
     front.script = add_header
     backends = [azurite.backend("it", front.port, sas=azurite.sas()), *directory_backends(zones=2)]
     found = about_it(make_gateway(start=False, backends=backends), expect=0)
+    assert "cannot check" in found["lifecycle"]["message"]
     assert warning in found["versioning"]["message"]

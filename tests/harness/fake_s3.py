@@ -121,6 +121,8 @@ class FakeS3(LoopbackServer):
             return error_reply(self.error_status)
         if "versioning" in request.query:
             return Reply(body=b"<VersioningConfiguration/>")
+        if "lifecycle" in request.query:
+            return error_reply(404, "NoSuchLifecycleConfiguration")
         if not request.key:
             return self._list(request.query)
         if request.method == "PUT":

@@ -116,6 +116,13 @@ class AzureBackend final : public SigningBackend {
     co_return listing.take();
   }
 
+  // Only Azure's management API shows them, and it takes neither an account key nor a SAS.
+  Task<std::optional<Advice>> check_lifecycle() override {
+    co_return Advice{
+        "cannot check the account's lifecycle rules: Azure does not show them to a key",
+        "make sure in the portal that none deletes or archives the chunks"};
+  }
+
   Task<Result<std::optional<Advice>>> check_retention() override {
     std::optional<Advice> advice;
     if (versioned_) {

@@ -162,9 +162,12 @@ std::optional<std::string> versioning_in(const HttpResponse& response) {
 
 Lifecycle lifecycle_in(const HttpResponse& response, std::string_view key_prefix) {
   pugi::xml_document document;
-  Lifecycle found;
-  for (const pugi::xml_node& rule :
-       parse_root(document, response, "LifecycleConfiguration").children("Rule")) {
+  const pugi::xml_node root = parse_root(document, response, "LifecycleConfiguration");
+  Lifecycle found{.all_known = (response.status == 200 && !root.empty()) ||
+                               has_error_code(response, "NoSuchLifecycleConfiguration")};
+  for (const pugi::xml_node& rule : root.children("Rule")) {
+    // Google's have an Action and a Condition instead.
+    found.all_known &= !rule.child("Status").empty();
     found.expires_old_versions |= expires_old_versions_under(rule, key_prefix);
     found.takes_files |= takes_files_under(rule, key_prefix);
   }

@@ -23,6 +23,7 @@ std::optional<std::string> versioning_in(const HttpResponse& response);
 
 // What a bucket's rules do to the keys under a prefix.
 struct Lifecycle {
+  bool all_known = false;             // They could be read, and are all of S3's kind.
   bool expires_old_versions = false;  // Of all of them.
   bool takes_files = false;           // It deletes or archives some that are current.
 };

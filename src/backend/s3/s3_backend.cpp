@@ -92,18 +92,33 @@ class S3Backend final : public SigningBackend {
     co_return in_host;
   }
 
-  Task<Result<std::optional<Advice>>> check_retention() override {
-    const bool in_host = naming_ == Naming::kInHost;
-    sigv4::Request request = on_bucket(in_host);
-    request.query.emplace_back("lifecycle", "");
-    FC_CO_ASSIGN(const HttpResponse lifecycle, co_await send(request, Bytes()));
-    const Lifecycle rules = lifecycle_in(lifecycle, key_prefix(in_host) + "farcache/");
+  Task<std::optional<Advice>> check_lifecycle() override {
+    const Result<HttpResponse> response = co_await read_setting("lifecycle");
+    const Lifecycle rules = response ? lifecycle_in(*response, root_key()) : Lifecycle();
     if (rules.takes_files) {
       co_return Advice{"a lifecycle rule will delete or archive the chunks",
                        "remove it, or limit it to another prefix", true};
     }
-    request.query.front().first = "versioning";
-    FC_CO_ASSIGN(const HttpResponse response, co_await send(request, Bytes()));
+    if (rules.all_known) co_return std::nullopt;
+    Advice advice{"cannot check the bucket's lifecycle rules: ",
+                  "make sure in the provider's console that none deletes or archives the chunks"};
+    if (!response) {
+      advice.cause += response.error().message;
+    } else if (response->status == 200) {
+      advice.cause += "they are not of S3's kind";
+    } else if (response->status == 403) {
+      advice.cause += "the key may not read them";
+      advice.remedy += ", or let the key read the bucket's lifecycle";
+    } else {
+      advice.cause += "the server answers HTTP " + std::to_string(response->status);
+    }
+    co_return advice;
+  }
+
+  Task<Result<std::optional<Advice>>> check_retention() override {
+    FC_CO_ASSIGN(const HttpResponse lifecycle, co_await read_setting("lifecycle"));
+    const Lifecycle rules = lifecycle_in(lifecycle, root_key());
+    FC_CO_ASSIGN(const HttpResponse response, co_await read_setting("versioning"));
     if (response.status == 501 || rules.expires_old_versions) co_return std::nullopt;
     const std::optional<std::string> versioning = versioning_in(response);
     if (!versioning) co_return fault(response);
@@ -147,6 +162,16 @@ class S3Backend final : public SigningBackend {
   [[nodiscard]] sigv4::Request on_bucket(bool in_host) const {
     return {"GET", endpoint_.host,
             in_host || endpoint_.bucket_path.empty() ? "/" : endpoint_.bucket_path};
+  }
+
+  [[nodiscard]] std::string root_key() const {
+    return key_prefix(naming_ == Naming::kInHost) + std::string(kRootPrefix);
+  }
+
+  Task<Result<HttpResponse>> read_setting(const char* name) {
+    sigv4::Request request = on_bucket(naming_ == Naming::kInHost);
+    request.query.emplace_back(name, "");
+    return send(std::move(request), Bytes());
   }
 
   // `refused` is set to a response that is no listing.

@@ -126,14 +126,16 @@ Task<Findings> check_backend(Runtime& runtime, const BackendConfig& config,
         {Finding::Level::kWarning, check, config.info.name, std::move(message), std::move(remedy)});
   };
   if (times) {
+    const std::optional<backend::Advice> rules = co_await backend.check_lifecycle();
+    if (rules) {
+      findings.push_back({rules->loses_data ? Finding::Level::kFailure : Finding::Level::kWarning,
+                          "lifecycle", config.info.name, rules->cause, rules->remedy});
+    }
     const Result<std::optional<backend::Advice>> keeps = co_await backend.check_retention();
     if (!keeps) {
       warn("versioning", "cannot tell whether the bucket is versioned",
            "look in the provider's console, or let the key read the bucket's versioning; R2 has "
            "none");
-    } else if (*keeps && (*keeps)->loses_data) {
-      findings.push_back({Finding::Level::kFailure, "lifecycle", config.info.name, (*keeps)->cause,
-                          (*keeps)->remedy});
     } else if (*keeps) {
       warn("versioning", (*keeps)->cause, (*keeps)->remedy);
     }

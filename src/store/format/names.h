@@ -3,12 +3,13 @@
 #include <optional>
 #include <string>
 
+#include "backend/name.h"
 #include "catalog/catalog.h"
 
 // The names of files on the backends. They sort as the ids and numbers in them do.
 namespace farcache::store {
 
-inline constexpr std::string_view kRootPrefix = "farcache/";
+using backend::kRootPrefix;
 
 std::string deployment_prefix(const Id& deployment);
 std::string label_name(const Id& deployment);
