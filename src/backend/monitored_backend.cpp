@@ -29,6 +29,7 @@ constexpr std::uint64_t kFirstBytesInFlight = 2 << 20;
 constexpr Duration kLongestQueueing = 45s;
 constexpr Duration kLongestQueueingOfSmall = 20s;
 constexpr Duration kLongestQueueingOfJobs = 2min;
+constexpr int kMostRenewals = 3;
 
 constexpr Duration kUrgentProbeGap = 200ms;
 constexpr Duration kDownProbeGap = 500ms;
@@ -79,7 +80,7 @@ Task<Result<Pacer::Turn>> MonitoredBackend::take_turn(std::uint64_t bytes, Trust
   FC_CO_TRY(check_trust(needed, terms.proof));
   Pacer::Request request{bytes, terms.urgency, kLongestQueueingOfSmall, terms.abandoned};
   if (bytes > Pacer::kSmallBytes) request.patience = kLongestQueueing;
-  // A change must not outlast the checks that allowed it, but a read can wait.
+  // A change holds up a lock, but a read can wait.
   if (terms.urgency == Urgency::kBackground && needed != Trust::kFull)
     request.patience = kLongestQueueingOfJobs;
   ++in_flight_;
@@ -89,6 +90,24 @@ Task<Result<Pacer::Turn>> MonitoredBackend::take_turn(std::uint64_t bytes, Trust
     co_return fail(turn.error().code, fmt::format("backend {}: {}", name_, turn.error().message));
   FC_CO_TRY(check_trust(needed, terms.proof));
   co_return turn;
+}
+
+Task<Result<Pacer::Turn>> MonitoredBackend::take_turn_to_change(std::uint64_t bytes,
+                                                                const Terms& terms) {
+  for (int renewals = 0;; ++renewals) {
+    Result<> allowed = ok();
+    {
+      FC_CO_ASSIGN(Pacer::Turn turn, co_await take_turn(bytes, Trust::kFull, terms));
+      if (terms.permission) allowed = co_await terms.permission->check();
+      FC_CO_TRY(check_trust(Trust::kFull, terms.proof));
+      if (allowed) co_return std::move(turn);
+    }
+    if (renewals < kMostRenewals) allowed = co_await terms.permission->renew();
+    if (!allowed) {
+      co_return fail(Code::kConflict, fmt::format("backend {}: a change was withheld: {}", name_,
+                                                  allowed.error().message));
+    }
+  }
 }
 
 template <typename T>
@@ -167,7 +186,7 @@ Task<Result<Buffer>> MonitoredBackend::get(std::string file, Terms terms) {
 Task<Result<>> MonitoredBackend::attempt_put(const std::string& file, const Bytes& contents,
                                              const Terms& terms, bool& refused) {
   refused = false;
-  FC_CO_ASSIGN(Pacer::Turn turn, co_await take_turn(contents.size(), Trust::kFull, terms));
+  FC_CO_ASSIGN(Pacer::Turn turn, co_await take_turn_to_change(contents.size(), terms));
   const Instant began = runtime_.now();
   Result<> result = co_await watched(backend_->put(file, contents), std::move(turn), true);
   refused = !result && !closed_;
@@ -196,7 +215,7 @@ Task<Result<>> MonitoredBackend::put(std::string file, Bytes contents, Terms ter
 
 Task<Result<>> MonitoredBackend::remove(std::string file, Terms terms) {
   const auto attempt = [&]() -> Task<Result<>> {
-    FC_CO_ASSIGN(Pacer::Turn turn, co_await take_turn(0, Trust::kFull, terms));
+    FC_CO_ASSIGN(Pacer::Turn turn, co_await take_turn_to_change(0, terms));
     co_return co_await watched(backend_->remove(file), std::move(turn), true);
   };
   co_return co_await retried<void>(attempt, terms);

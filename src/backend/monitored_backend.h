@@ -22,13 +22,22 @@ enum class Trust {
 // For the calls that find out who a backend is, or tell it.
 enum class Proof { kRequired, kWaived };
 
+// What allows a change, and may run out while it is queued or retried. A change that is withheld
+// for lack of it fails with kConflict.
+struct Permission {
+  // Awaited with the turn in hand, before each attempt.
+  std::function<Task<Result<>>()> check;
+  // Awaited without the turn when that fails. If it succeeds, the change queues again.
+  std::function<Task<Result<>>()> renew;
+};
+
 // On whose behalf a call is made.
 struct Terms {
   Proof proof = Proof::kRequired;
   Urgency urgency = Urgency::kBackground;
   Abandoned abandoned;
+  std::shared_ptr<const Permission> permission;
 };
-inline const Terms kForClient{.urgency = Urgency::kClient};
 inline const Terms kForMaintenance{};
 // For a backend that has not shown who it is.
 inline const Terms kUnproven{.proof = Proof::kWaived};
@@ -109,6 +118,8 @@ class MonitoredBackend {
  private:
   // Waits for its turn. The backend must have the trust that is `needed`, before and after that.
   Task<Result<Pacer::Turn>> take_turn(std::uint64_t bytes, Trust needed, const Terms& terms);
+  // The same for a change, which must also have its permission then.
+  Task<Result<Pacer::Turn>> take_turn_to_change(std::uint64_t bytes, const Terms& terms);
   template <typename T>
   Task<Result<T>> watched(Task<Result<T>> call, Pacer::Turn turn, bool writes);
   [[nodiscard]] Result<> check_trust(Trust needed, Proof proof) const;

@@ -17,6 +17,7 @@ class SimulatedBackend final : public backend::Backend {
     disk_.bytes_sent += contents.size();
     if (world_.uplink_bytes_per_s > 0) co_await cross_uplink(contents.size());
     FC_CO_TRY(co_await arrive(name));
+    FC_CO_TRY(check_not_throttled(name));
     if (disk_.write_latency_ms > 0) co_await world_.sleep(from_ms(disk_.write_latency_ms));
     FC_CO_TRY(check_anchor(anchor.get(), name));
     if (disk_.state == DiskState::kFull) co_return fail(Code::kUnavailable, "no space left");
@@ -63,6 +64,7 @@ class SimulatedBackend final : public backend::Backend {
     const auto anchor = anchor_;
     FC_CO_TRY(co_await arrive(name));
     FC_CO_TRY(check_anchor(anchor.get(), name));
+    FC_CO_TRY(check_not_throttled(name));
     if (disk_.holds_removals && name.find("/chunks/") != std::string::npos) {
       disk_.held_removals.push_back(name);
       co_return fail(Code::kUnavailable, "no answer");
@@ -137,6 +139,12 @@ class SimulatedBackend final : public backend::Backend {
                               from_ms(1e3 * static_cast<double>(piece) / world_.uplink_bytes_per_s);
       co_await world_.sleep(world_.uplink_free_at - world_.now());
     }
+  }
+
+  Result<> check_not_throttled(const std::string& name) {
+    if (disk_.throttles.empty() || name.find(disk_.throttles) == std::string::npos) return ok();
+    ++disk_.throttled;
+    return fail({Code::kOverloaded, "503 SlowDown", 1000ms});
   }
 
   Result<> check_rate() {

@@ -43,7 +43,8 @@ struct Disk {
   double write_latency_ms = 0;          // On top of `latency_ms`.
   std::size_t requests_per_second = 0;  // It throttles any more, unless this is 0.
   std::deque<Instant> recent_requests;
-  Instant paused_until;  // It throttles, and asks for a second's pause.
+  Instant paused_until;   // It throttles, and asks for a second's pause.
+  std::string throttles;  // The same, but only writes and removals whose names hold this.
   std::uint64_t requests = 0;
   std::uint64_t throttled = 0;
   std::uint64_t bytes_sent = 0;  // To it, taken or not.

@@ -183,6 +183,7 @@ void judge(Cluster& cluster, Member& member) {
 // The ledger is read before the backends, so that none seems behind it, and again after them, so
 // that none seems ahead. Without the catalog, the last one that was read must do for the first.
 Task<Result<Examination>> examine(Cluster& cluster, std::vector<Member*> members) {
+  const Instant began = cluster.runtime.now();
   const std::uint64_t ticket = cluster.roster.ticket();
   std::ignore = co_await read_ledger(cluster);
   std::shared_ptr<const Ledger> before = cluster.roster.ledger();
@@ -190,7 +191,7 @@ Task<Result<Examination>> examine(Cluster& cluster, std::vector<Member*> members
   const Answers<Shown> answers = co_await ask_all<Shown>(cluster, members, read);
   const Result<Ledger> after = co_await read_ledger(cluster);
 
-  Examination examination;
+  Examination examination{.began = began};
   for (const auto& [id, shown] : answers) {
     if (shown.is(Code::kUnsupported)) co_return fail(shown.error());
     if (!shown || !shown->owner_file) continue;

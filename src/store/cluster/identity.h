@@ -13,6 +13,7 @@ struct Examination {
   std::map<BackendId, Ledger> owner_files;
   Names witnesses;  // They are who they should be, and said what their owner file holds.
   std::string cause = "too few backends are configured";  // Why one is no witness.
+  Instant began;
 };
 
 // Reads the papers of `members` and judges them. Fails only for the catalog or a newer format.

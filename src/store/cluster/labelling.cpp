@@ -3,6 +3,7 @@
 #include "base/log.h"
 #include "store/cluster/ask_all.h"
 #include "store/cluster/identity.h"
+#include "store/cluster/overwrite.h"
 #include "store/format/names.h"
 
 namespace farcache::store {
@@ -18,8 +19,10 @@ Task<Result<>> write_labels(Amendment& amendment, std::vector<Member*> members) 
   };
   FC_CO_TRY(co_await amendment.save());
   const auto write = [&](Member& member) {
+    backend::Terms terms = backend::kForPapers;
+    terms.permission = while_amending(amendment, member, label_of(member));
     return member.backend.put(label_name(cluster.deployment),
-                              Bytes::copy_of(encode_label(label_of(member))), backend::kForPapers);
+                              Bytes::copy_of(encode_label(label_of(member))), std::move(terms));
   };
   std::vector<Member*> unlabelled = members;
   std::erase_if(unlabelled,

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "store/cluster/ask_all.h"
+#include "store/cluster/overwrite.h"
 #include "store/cluster/shared_values.h"
 #include "store/format/names.h"
 
@@ -15,12 +16,15 @@ constexpr Duration kRewriteGap = std::chrono::seconds(1);
 constexpr Duration kObjectionPoll = std::chrono::seconds(2);
 
 // How many attempts went unanswered before it was taken.
-Task<Result<int>> write_owner_file(Cluster& cluster, Member& member, Bytes contents) {
-  const backend::Terms terms{.urgency = backend::Urgency::kVital};
+Task<Result<int>> write_owner_file(Cluster& cluster, Member& member, Bytes contents,
+                                   SharedPermission permission) {
+  const backend::Terms terms{.urgency = backend::Urgency::kVital,
+                             .permission = std::move(permission)};
   for (int failures = 0;;) {
     const Result<> written =
         co_await member.backend.put_once(owner_name(cluster.deployment), contents, terms);
     if (written) co_return failures;
+    if (written.is(Code::kConflict)) co_return fail(written.error());
     if (++failures == backend::MonitoredBackend::kAttempts || !member.backend.answers()) {
       // So a job knows, before it reads anything, where it cannot write.
       if (!member.down())
@@ -98,6 +102,7 @@ Task<Result<Examination>> check_marks(Amendment& amendment) {
   Cluster& cluster = *amendment.cluster;
   FC_CO_ASSIGN(Examination examination, co_await examine_all(cluster));
   if (cluster.roster.overtaken()) co_return fail(overtaken_error(cluster));
+  amendment.marks_read = examination.began;
   if (is_quorum(amendment.ledger, examination.witnesses)) co_return examination;
   const Names missing = missing_backends(cluster);
   if (!missing.empty()) {
@@ -127,7 +132,10 @@ Task<Result<Announcement>> announce(Amendment& amendment, const Examination& exa
   FC_CO_TRY(co_await amendment.save());
 
   const Bytes contents = Bytes::copy_of(encode_ledger(ledger));
-  const auto write = [&](Member& member) { return write_owner_file(cluster, member, contents); };
+  const auto write = [&](Member& member) {
+    return write_owner_file(cluster, member, contents,
+                            while_amending(amendment, member, std::nullopt));
+  };
   const Answers<int> answers = co_await ask_all<int>(cluster, targets, write);
   for (const auto& [id, failures] : answers) {
     if (!failures) continue;
@@ -156,7 +164,8 @@ Task<Result<bool>> claim_meets_objection(Cluster& cluster, Examination examinati
     const auto own = examination.owner_files.find(member.id);
     Ledger claim = own == examination.owner_files.end() ? owner : own->second;
     claim.claimed = true;
-    return write_owner_file(cluster, member, Bytes::copy_of(encode_ledger(claim)));
+    return write_owner_file(cluster, member, Bytes::copy_of(encode_ledger(claim)),
+                            while_unchanged(cluster, examination, member));
   };
   const std::vector<Member*> targets = proven_witnesses(cluster, examination);
   const Answers<int> answers = co_await ask_all<int>(cluster, targets, write);

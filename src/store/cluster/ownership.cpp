@@ -143,11 +143,10 @@ Task<Result<>> Ownership::enter(Amendment& amendment, const Examination& examina
 
 Task<Result<Announcement>> Ownership::mark(Amendment& amendment, const Examination& examination) {
   changed_ = false;
-  const Instant began = cluster_.runtime.now();
   FC_CO_TRY(co_await label_new_backends(amendment));
   FC_CO_ASSIGN(Announcement announcement, co_await announce(amendment, examination));
   const std::lock_guard lock(mutex_);
-  state_.confirmed = began;
+  state_.confirmed = std::max(state_.confirmed, examination.began);
   state_.tried = cluster_.runtime.now();
   state_.has_room = std::cmp_greater_equal(announcement.takers,
                                            cluster_.coding.data + required_spares(cluster_.coding));

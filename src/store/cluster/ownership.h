@@ -43,6 +43,10 @@ class Ownership {
 
   // Await it before each change. It waits a few seconds for a session that is being opened.
   Task<Result<>> permit(Change change);
+  // Whether what permit() allowed still holds, at the moment of sending.
+  [[nodiscard]] Result<> check_lease() const;
+  // Null without a session.
+  [[nodiscard]] HeldLock session_lock() const { return state().session_lock; }
   // Await it before a change is stamped. After a pause it makes a mark, so that a recovery which
   // misses the change still knows how late it can have been.
   Task<Result<>> await_recent_mark();

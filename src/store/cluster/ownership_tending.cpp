@@ -22,6 +22,10 @@ constexpr Duration kLongestUnmarked = kMarkInterval + 2min;
 constexpr Duration kFullStoreRetry = 5s;
 constexpr Duration kComparisonRetry = 1min;
 
+Error lease_ran_out() {
+  return {Code::kUnavailable, "no backend has vouched for the catalog lately"};
+}
+
 bool any_awaits_label(const Fleet& fleet) {
   return std::ranges::any_of(fleet.members(), [](const Member* member) {
     return member->backend.trust() == backend::Trust::kReading && member->backend.answers() &&
@@ -79,7 +83,7 @@ std::optional<Result<>> Ownership::answer_for(Change change, bool after_a_round)
   const std::lock_guard lock(mutex_);
   std::optional<Error> obstacle = state_.refusal;
   if (!obstacle && now - state_.confirmed > kOwnerLease) {
-    obstacle = {Code::kUnavailable, "no backend has vouched for the catalog lately"};
+    obstacle = lease_ran_out();
   }
   const bool tried_lately = after_a_round || now - state_.tried < kFullStoreRetry;
   const bool needs_mark = change == Change::kAddition && !state_.has_room;
@@ -105,6 +109,12 @@ Task<Result<>> Ownership::permit(Change change) {
     answer = answer_for(change, rounds_ended_ >= round || cluster_.runtime.now() > deadline);
   }
   co_return *answer;
+}
+
+Result<> Ownership::check_lease() const {
+  FC_TRY(standing());
+  const std::lock_guard lock(mutex_);
+  return cluster_.runtime.now() - state_.confirmed > kOwnerLease ? fail(lease_ran_out()) : ok();
 }
 
 Task<Result<>> Ownership::await_recent_mark() {

@@ -26,9 +26,12 @@ class Amendment {
  public:
   static Task<Result<Amendment>> begin(Cluster& cluster);
   Task<Result<>> save();
+  // For calls that may outlive it.
+  [[nodiscard]] std::weak_ptr<catalog::Lock> lock() const { return lock_; }
 
   Cluster* cluster = nullptr;
   Ledger ledger;
+  Instant marks_read;  // When check_marks() began.
 
  private:
   HeldLock lock_;

@@ -159,7 +159,8 @@ Task<Result<>> Job::pace(std::uint64_t bytes) {
 Task<Result<HeldLock>> Job::wait_for_lock(std::string name) {
   if (options.dry_run) co_return nullptr;
   const std::function<void()> waiting = [this] { progress("waiting for another job", 0.0); };
-  FC_CO_ASSIGN(HeldLock lock, co_await store::wait_for_lock(cluster, std::move(name), waiting));
+  FC_CO_ASSIGN(HeldLock lock, co_await store::wait_for_lock(cluster, name, waiting));
+  if (name == kSweepLock) remover.rely_on(lock);
   FC_CO_TRY(co_await read_ledger(cluster));
   FC_CO_TRY(co_await examine_changed(cluster));
   co_return lock;

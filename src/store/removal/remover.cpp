@@ -17,11 +17,13 @@ namespace {
 // However short the grace: a write of an older record may still land, and would revive the key.
 constexpr Duration kLeastDeletionMemory = std::chrono::hours(1);
 constexpr std::size_t kRemovalsAtOnce = 32;
+// Removals that are sent together share one question to the catalog.
+constexpr Duration kLockCheckLasts = std::chrono::milliseconds(100);
 
-Task<Result<>> remove_file(Member& member, std::string name, bool dry_run) {
+Task<Result<>> remove_file(Member& member, std::string name, backend::Terms terms, bool dry_run) {
   if (member.down()) co_return fail(member.failure());
   if (dry_run) co_return ok();
-  co_return co_await member.backend.remove(std::move(name), backend::kForMaintenance);
+  co_return co_await member.backend.remove(std::move(name), std::move(terms));
 }
 
 // A chunk that was rebuilt during an outage may be crowded into a zone or onto a backend whose loss
@@ -71,7 +73,48 @@ void log_removal(const Fleet& fleet, const std::vector<ListedFile>& gone, const 
 
 }  // namespace
 
-Task<Result<bool>> Remover::remove(Kind kind, std::vector<ListedFile> files, std::string why) {
+Task<Result<>> Remover::check_locks(HeldLock chunks_lock) {
+  const Instant now = cluster_.runtime.now();
+  if (!lock_check_ || (lock_check_->ready() && now - lock_check_began_ > kLockCheckLasts)) {
+    const Future<Result<>> check = lock_check_.emplace();
+    lock_check_began_ = now;
+    const std::array locks{cluster_.ownership.session_lock(), sweep_lock_.lock()};
+    Result<> held = ok();
+    for (const HeldLock& lock : locks) {
+      if (held && lock) held = co_await check_still_held(cluster_, lock);
+    }
+    check.set(held);
+    FC_CO_TRY(held);
+  } else {
+    const Future<Result<>> check = *lock_check_;
+    co_await check.wait();
+    FC_CO_TRY(Result<>(check.value()));
+  }
+  if (!chunks_lock) co_return ok();
+  co_return co_await check_still_held(cluster_, std::move(chunks_lock));
+}
+
+Task<Result<>> Remover::permit(HeldLock chunks_lock) {
+  FC_CO_TRY(co_await cluster_.ownership.permit(Ownership::Change::kRemoval));
+  co_return co_await check_locks(std::move(chunks_lock));
+}
+
+// The lease comes last, since the catalog may take long to answer.
+Task<Result<>> Remover::check_permitted(HeldLock chunks_lock) {
+  FC_CO_TRY(co_await check_locks(std::move(chunks_lock)));
+  co_return cluster_.ownership.check_lease();
+}
+
+backend::Terms Remover::while_permitted(backend::Terms terms, const HeldLock& chunks_lock) {
+  terms.permission = std::make_shared<const backend::Permission>(
+      backend::Permission{[this, chunks_lock] { return check_permitted(chunks_lock); },
+                          [this, chunks_lock] { return permit(chunks_lock); }});
+  return terms;
+}
+
+Task<Result<bool>> Remover::remove(Kind kind, std::vector<ListedFile> files, std::string why,
+                                   HeldLock chunks_lock) {
+  const backend::Terms terms = while_permitted(backend::kForMaintenance, chunks_lock);
   bool all_gone = std::erase_if(files, [&](const ListedFile& file) {
                     return only_ && file.backend != *only_;
                   }) == 0;
@@ -81,7 +124,8 @@ Task<Result<bool>> Remover::remove(Kind kind, std::vector<ListedFile> files, std
     if (!dry_run_) FC_CO_TRY(co_await cluster_.ownership.permit(Ownership::Change::kRemoval));
     std::vector<Task<Result<>>> removals;
     for (const ListedFile& file : some) {
-      removals.push_back(remove_file(*cluster_.fleet.find(file.backend), file.name, dry_run_));
+      removals.push_back(
+          remove_file(*cluster_.fleet.find(file.backend), file.name, terms, dry_run_));
     }
     const std::vector<Result<>> outcomes = co_await all_of(std::move(removals));
     std::vector<ListedFile> gone;
@@ -98,6 +142,9 @@ Task<Result<bool>> Remover::remove(Kind kind, std::vector<ListedFile> files, std
       tally_.records += kind == Kind::kRecords ? 1 : 0;
     }
     if (!dry_run_) log_removal(cluster_.fleet, gone, why);
+    // What was withheld is no fault of its backend's, and ends the job.
+    const auto withheld = [](const Result<>& outcome) { return outcome.is(Code::kConflict); };
+    if (std::ranges::any_of(outcomes, withheld)) FC_CO_TRY(co_await permit(chunks_lock));
   }
   co_return all_gone;
 }
@@ -142,13 +189,11 @@ Task<Result<>> Remover::remove_second_copy(ChunkName chunk, ListedFile file, Hel
     const Result<> same = co_await check_unchanged(cluster_, holder);
     if (!same) co_return ok();
   }
-  if (!dry_run_) {
-    FC_CO_TRY(co_await note_removal(cluster_, chunk, holder.id, true));
-    FC_CO_TRY(co_await check_still_held(cluster_, std::move(chunks_lock)));
-  }
+  if (!dry_run_) FC_CO_TRY(co_await note_removal(cluster_, chunk, holder.id, true));
   std::vector<ListedFile> files{std::move(file)};
   std::string why = "the chunk is on backend " + first->info.name;
-  FC_CO_ASSIGN(const bool gone, co_await remove(Kind::kChunks, std::move(files), std::move(why)));
+  FC_CO_ASSIGN(const bool gone, co_await remove(Kind::kChunks, std::move(files), std::move(why),
+                                                std::move(chunks_lock)));
   if (dry_run_ || !gone || unanswered.contains(holder.id)) co_return ok();
   co_return co_await note_removal(cluster_, chunk, holder.id, false);
 }
@@ -231,12 +276,13 @@ Task<Result<>> Remover::forget_deletions(std::vector<SubjectView::Version> delet
 Task<Result<>> Remover::discard_changes(Member& member, std::vector<catalog::Record> changes) {
   // The operator gave up what this place held, and another disk may be there by now.
   if (!dry_run_) FC_CO_TRY(co_await check_unchanged(cluster_, member));
+  const backend::Terms terms = while_permitted(backend::kUnproven, nullptr);
   for (const catalog::Record& change : changes) {
     ++tally_.records;
     if (dry_run_) continue;
     const std::vector<ListedFile> file{{record_name(cluster_.deployment, change), 0, member.id}};
     FC_CO_TRY(co_await cluster_.ownership.permit(Ownership::Change::kRemoval));
-    FC_CO_TRY(co_await member.backend.remove(file.front().name, backend::kUnproven));
+    FC_CO_TRY(co_await member.backend.remove(file.front().name, terms));
     log_removal(cluster_.fleet, file, "the catalog lacks it, and `repair --discard` gave it up");
   }
   co_return ok();

@@ -30,6 +30,11 @@ class Remover {
 
   // From now on it leaves every other backend's files.
   void confine_to(BackendId backend) { only_ = backend; }
+  // Nothing goes if this lock is lost before its holder lets go of it.
+  void rely_on(const HeldLock& sweep_lock) {
+    sweep_lock_ = sweep_lock;
+    lock_check_.reset();
+  }
 
   // All chunks of a blob that `needs` rules out. True if none of the listed ones is left.
   Task<Result<bool>> remove_blob(BlobView view, const Needs& needs);
@@ -68,13 +73,24 @@ class Remover {
  private:
   enum class Kind { kChunks, kRecords, kPapers };
   // True if all of them are gone.
-  Task<Result<bool>> remove(Kind kind, std::vector<ListedFile> files, std::string why);
+  Task<Result<bool>> remove(Kind kind, std::vector<ListedFile> files, std::string why,
+                            HeldLock chunks_lock = nullptr);
   Task<Result<bool>> remove_version(SubjectView::Version version, std::string why);
+
+  // Waits for a fresh reading of the marks, if it takes one. `chunks_lock` may be null.
+  Task<Result<>> permit(HeldLock chunks_lock);
+  Task<Result<>> check_permitted(HeldLock chunks_lock);
+  Task<Result<>> check_locks(HeldLock chunks_lock);
+  // With those two as its permission.
+  backend::Terms while_permitted(backend::Terms terms, const HeldLock& chunks_lock);
 
   Cluster& cluster_;
   const bool dry_run_;
   std::optional<BackendId> only_;
   Tally tally_;
+  std::weak_ptr<catalog::Lock> sweep_lock_;
+  std::optional<Future<Result<>>> lock_check_;
+  Instant lock_check_began_;
 };
 
 // Whether it holds any chunk or record of this deployment.

@@ -81,7 +81,7 @@ Task<Result<>> make_change(Writing& writing, Ownership::Change change, Id subjec
   FC_CO_TRY(co_await vouch_for(cluster, subject));
 
   const auto pin = cluster.requests.pin();
-  cluster.ownership.note_change();
+  cluster.ownership.note_change();  // Again: a mark that was made meanwhile has not seen it.
   FC_CO_ASSIGN(std::optional<catalog::Record> record,
                co_await cluster.ask([&] { return commit(cluster.timeline.now()); }));
   if (record) FC_CO_TRY(co_await make_durable(writing, std::move(*record)));
