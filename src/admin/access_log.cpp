@@ -66,6 +66,11 @@ std::string logged_user_agent(std::string_view agent) {
   return text;
 }
 
+std::string logged_range(const std::optional<ByteRange>& range) {
+  if (!range || range->length == 0) return "-";
+  return fmt::format("bytes={}-{}", range->offset, range->end() - 1);
+}
+
 }  // namespace
 
 std::string access_log_line(const api::RequestRecord& request) {
@@ -74,7 +79,7 @@ std::string access_log_line(const api::RequestRecord& request) {
   // A lone dash would read as no key.
   const std::string key = request.key == "-" ? "%2D" : word_or_dash(request.key);
   return fmt::format(
-      "farcache {} [{}] {} {} {} {} {} \"{} {} HTTP/1.1\" {} {} {} {} {} {} \"-\" \"{}\" -\n",
+      "farcache {} [{}] {} {} {} {} {} \"{} {} HTTP/1.1\" {} {} {} {} {} {} \"-\" \"{}\" - {}\n",
       word_or_dash(request.bucket), logged_time(request.started),
       request.remote_address.empty() ? "-" : request.remote_address,
       word_or_dash(request.access_key), word_or_dash(request.request_id), logged_operation(request),
@@ -82,7 +87,7 @@ std::string access_log_line(const api::RequestRecord& request) {
       request.bytes_sent == 0 ? "-" : std::to_string(request.bytes_sent),
       request.object_size ? std::to_string(*request.object_size) : "-",
       request.total.count() / 1000, request.first_byte.count() / 1000,
-      logged_user_agent(request.user_agent));
+      logged_user_agent(request.user_agent), logged_range(request.range));
 }
 
 Result<> AccessLog::open(const std::filesystem::path& path) {

@@ -3,15 +3,18 @@
 import contextlib
 import csv
 import gzip
+import http.client
 import json
 import random
+import socket
 import subprocess
 
 import pytest
 
 from harness.browser import chromium
 from harness.fake_s3 import FakeS3
-from harness.process import ROOT, farcache, farcache_json
+from harness.listening import is_listening
+from harness.process import ROOT, Daemon, farcache, farcache_json, free_port
 
 SHARED = ROOT.parent / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the public traces are absent")
@@ -49,6 +52,7 @@ def test_plan(solver):
         ([*ZIPF, "--cache-chunks", 9, "--fail", "ohio,tokyo"], "could not be read"),
         ([*ZIPF, "--cache-chunks", 9, "--data", 16], "only 18"),
         ([*ZIPF, "--cache-chunks", 9, "--warmup", 5000], "warm-up"),
+        ([*ZIPF, "--cache-chunks", 9, "--disk-size", "0,100KiB"], "1 MiB"),
     ],
 )
 def test_wrong_usage_names_its_cause(arguments, cause):
@@ -90,6 +94,82 @@ def test_the_plot_keeps_a_site_name_as_text(tmp_path):
     drawn = chromium(page.as_uri())
     assert "<figcaption>&lt;/script&gt;&lt;img src=x&gt;</figcaption>" in drawn
     assert "<td>1 GiB</td>" in drawn
+
+
+def test_a_disk_shows_in_every_output(tmp_path):
+    page = tmp_path / "plot.html"
+    arguments = ["--trace", "-", "--cache-chunks", 6, "--disk-size", "0,1GiB", "--disk-ms", 3,
+                 "--policy", "lru", "--site", "toronto", "--warmup", 2]
+    keys = "a\nb\na\na\n"
+    without, with_disk = simulate(*arguments, input=keys)
+    fields = ["disk_bytes", "cached_chunks", "disk_chunks", "origin_bytes"]
+    assert [without[name] for name in fields] == [0, 6, 0, 6 << 20]
+    assert [with_disk[name] for name in fields] == [1 << 30, 12, 6, 0]
+    assert with_disk["mean_ms"] == 1.5
+    table = farcache("simulate", *arguments, "--html", page, input=keys).stdout
+    assert "1 GiB lru toronto 1.5 3.0 3.0 100.0% 100.0% 50.0% 0 B" in " ".join(table.split())
+    assert "<td>100.0%</td><td>50.0%</td><td>0 B</td>" in chromium(page.as_uri())
+
+
+NGINX_CONFIGURATION = """
+daemon off;
+master_process off;
+pid nginx.pid;
+events {}
+http {
+    log_format ranged '$host:$server_port $remote_addr - $remote_user [$time_local] "$request" '
+                      '$status $body_bytes_sent "$http_referer" "$sent_http_content_range"';
+    access_log combined.log combined;
+    access_log ranged.log ranged;
+    client_body_temp_path temp;
+    proxy_temp_path temp;
+    fastcgi_temp_path temp;
+    uwsgi_temp_path temp;
+    scgi_temp_path temp;
+    server { listen 127.0.0.1:PORT; root files; dav_methods PUT DELETE; }
+}
+"""
+
+
+def test_the_logs_of_a_real_nginx(tmp_path):
+    port = free_port()
+    (tmp_path / "files").mkdir()
+    (tmp_path / "files/video").write_bytes(bytes(6 << 20))
+    (tmp_path / "nginx.conf").write_text(NGINX_CONFIGURATION.replace("PORT", str(port)))
+    command = ["/usr/sbin/nginx", "-p", tmp_path, "-c", "nginx.conf", "-e", "stderr"]
+    requests = [
+        ("PUT", '/a"b', {}, 201),
+        ("GET", "/a%22b?v=1", {"Referer": 'say "bytes=1-2"'}, 200),
+        ("GET", '/a"b?v=2', {}, 200),
+        ("HEAD", "/video", {}, 200),
+        ("GET", "/video", {"If-None-Match": "*"}, 304),
+        ("GET", "/absent", {}, 404),
+        *[("GET", "/video", {"Range": "bytes=-100"}, 206)] * 2,
+        ("GET", "/video", {"Range": "bytes=0-99"}, 206),
+        ("DELETE", '/a"b', {}, 204),
+    ]
+    with Daemon(command, tmp_path / "nginx.log") as nginx:
+        nginx.launch()
+        nginx.wait_for(lambda: is_listening(port), "nginx")
+        with socket.create_connection(("127.0.0.1", port)) as client:
+            client.sendall(b'\x16\x03 "not HTTP\r\n\r\n')
+            assert b"400" in client.recv(4096)
+        with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port)) as client:
+            for method, path, headers, status in requests:
+                client.request(method, path, bytes(6000) if method == "PUT" else None, headers)
+                reply = client.getresponse()
+                reply.read()
+                assert reply.status == status
+        nginx.stop()
+
+    flags = ["--cache-size", "1GiB", "--policy", "lru", "--site", "toronto", "--no-cache-writes"]
+    [row] = simulate("--trace", tmp_path / "ranged.log", *flags)
+    assert (row["requests"], row["chunks"], row["cached_chunks"]) == (5, 15, 7)
+    assert row["origin_bytes"] == 6000 + 2 * 16384
+    [row] = simulate("--trace", tmp_path / "ranged.log", *flags, "--keep-query")
+    assert row["cached_chunks"] == 1
+    plain = farcache("simulate", "--trace", tmp_path / "combined.log", "--format", "nginx", *flags)
+    assert "5 simulated requests" in plain.stdout and "no offset for 3 of" in plain.stderr
 
 
 def test_reproduce(tmp_path):
@@ -139,10 +219,10 @@ def test_public_formats(trace, requests, matrix, sites):
     assert [row["requests"] for row in rows] == [requests] * sites
 
 
-def read_and_count(client, keys):
+def read_and_count(client, keys, **options):
     chunks = cached = 0
     for key in keys:
-        reply = client.get_object(Bucket="reads", Key=str(key))
+        reply = client.get_object(Bucket="reads", Key=str(key), **options)
         reply["Body"].read()
         chunks += int(reply["ResponseMetadata"]["HTTPHeaders"]["x-farcache-chunks"])
         cached += int(reply["ResponseMetadata"]["HTTPHeaders"]["x-farcache-cached-chunks"])
@@ -175,6 +255,51 @@ def test_the_access_log_replays_to_the_gateways_chunk_hits(make_gateway, policy)
                      "--policy", policy, "--data", 2, "--parity", 1, "--chunk-size", "16KiB",
                      "--small-object", "4KiB", "--site", "victoria")
     assert 0 < row["cached_chunks"] == before[1] + after[1] < row["chunks"] == before[0] + after[0]
+
+
+@pytest.mark.parametrize(
+    "policy, memory, disk, writes",
+    [
+        ("lru", "2MiB", None, True),
+        ("s3fifo", "2MiB", None, False),
+        ("lru", "1MiB", "6MiB", True),
+        ("s3fifo", "1MiB", "6MiB", True),
+        ("lru", "0B", "6MiB", False),
+    ],
+)
+def test_the_access_log_replays_ranges_writes_and_tiers(make_gateway, policy, memory, disk, writes):
+    tiers = {"size": memory, "directory": disk and "cache", "disk_size": disk}
+    gateway = make_gateway(
+        coding={"chunk_size": "512KiB", "small_object": "4KiB"},
+        cache={"policy": policy, "writes": writes, **tiers},
+        log={"access_log": "access.log"},
+    )
+    dice = random.Random(3)
+    # One stripe each, since the gateway reads an object's stripes at the same time.
+    sizes = [dice.choice([300, 3000, 50_000, 700_001, 1 << 20]) for _ in range(40)]
+    client = fill(gateway, sizes)
+    counts = []
+    for key in skewed_keys(40, 600, 0.7):
+        roll = dice.random()
+        if roll < 0.02:
+            client.delete_object(Bucket="reads", Key=str(key))
+        if roll < 0.1:
+            client.put_object(Bucket="reads", Key=str(key), Body=bytes(sizes[key]))
+        elif roll < 0.3:
+            counts.append(read_and_count(client, [key]))
+        else:
+            first = sizes[key] * dice.randrange(5) // 5
+            last = first + dice.choice([100, 40_000, 300_000])
+            counts.append(read_and_count(client, [key], Range=f"bytes={first}-{last}"))
+    gateway.stop()
+
+    [row] = simulate("--trace", gateway.folder / "access.log", "--cache-size", memory,
+                     "--disk-size", disk or 0, *([] if writes else ["--no-cache-writes"]),
+                     "--policy", policy, "--data", 2, "--parity", 1, "--chunk-size", "512KiB",
+                     "--small-object", "4KiB", "--site", "victoria")
+    chunks, cached = map(sum, zip(*counts))
+    assert (row["chunks"], row["cached_chunks"]) == (chunks, cached)
+    assert 0 < cached < chunks and (row["disk_chunks"] > 0) == bool(disk)
 
 
 @pytest.mark.parametrize("policy", ["online", "adaptive"])

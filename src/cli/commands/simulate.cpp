@@ -1,4 +1,6 @@
+#include "base/log.h"
 #include "base/split.h"
+#include "cache/budget.h"
 #include "cli/console.h"
 #include "cli/parsers.h"
 #include "lab/input/matrix_file.h"
@@ -47,18 +49,40 @@ Flags::Parser refusing_thousands(Flags::Parser parse) {
   };
 }
 
+Flags::Parser disk_size_into(std::uint64_t& target) {
+  return [&target](const std::string& text) -> Result<> {
+    FC_ASSIGN(target, parse_size(text));
+    if (target == 0) return ok();
+    return size_into(target, cache::kLeastDiskSize, cache::kMostDiskSize)(text);
+  };
+}
+
 void print_measurements(const std::vector<lab::Measurement>& results) {
   const auto ms = [](double value) { return fmt::format("{:.1f}", value); };
   const auto percent = [](double ratio) { return fmt::format("{:.1f}%", 100 * ratio); };
-  std::vector<Row> rows = {{"cache", "policy", "site", "mean ms", "p95 ms", "p99 ms", "object hits",
-                            "chunk hits", "decision ns"}};
+  const bool has_disk = std::ranges::any_of(
+      results, [](const lab::Measurement& result) { return result.cache.disk_bytes > 0; });
+  std::vector<Row> rows;
+  const auto add = [&](Row row, const std::string& disk, const std::string& from_disk) {
+    if (has_disk) {
+      row.insert(row.end() - 2, from_disk);
+      row.insert(row.begin() + 1, disk);
+    }
+    rows.push_back(std::move(row));
+  };
+  add({"cache", "policy", "site", "mean ms", "p95 ms", "p99 ms", "object hits", "chunk hits",
+       "origin bytes", "decision ns"},
+      "disk", "from disk");
   for (const lab::Measurement& result : results) {
-    rows.push_back({format_size(result.cache.capacity_bytes), result.cache.policy, result.site,
-                    ms(result.mean_ms), ms(result.p95_ms), ms(result.p99_ms),
-                    percent(result.object_hit_ratio), percent(result.chunk_hit_ratio),
-                    fmt::format("{:.0f}", result.decision_ns)});
+    const auto chunks = static_cast<double>(std::max<std::uint64_t>(result.chunks, 1));
+    add({format_size(result.cache.capacity_bytes), result.cache.policy, result.site,
+         ms(result.mean_ms), ms(result.p95_ms), ms(result.p99_ms), percent(result.object_hit_ratio),
+         percent(result.chunk_hit_ratio), format_size(result.origin_bytes),
+         fmt::format("{:.0f}", result.decision_ns)},
+        format_size(result.cache.disk_bytes),
+        percent(static_cast<double>(result.disk_chunks) / chunks));
   }
-  print_table("rllrrrrrr", rows);
+  print_table(has_disk ? "rrllrrrrrrrr" : "rllrrrrrrr", rows);
   fmt::print("\n{} simulated requests at each site.\n", results.front().requests);
 }
 
@@ -80,6 +104,7 @@ class SimulateCommand final : public Command {
     FC_TRY(complete_scenario());
     FC_ASSIGN(const std::unique_ptr<lab::Trace> trace, open_workload());
     FC_ASSIGN(const auto results, replay(*trace, caches));
+    for (const std::string& caveat : trace->caveats()) log::warn(caveat);
     const std::string json = lab::measurements_json(results, scenario_.chunk_bytes);
     json_ ? fmt::print("{}", json) : print_measurements(results);
     if (html_) FC_TRY(lab::write_report(*html_, lab::render_page(lab::Page::kSimulation, json)));
@@ -104,8 +129,12 @@ class SimulateCommand final : public Command {
                                        {"text", kText},
                                        {"keys", kKeys},
                                        {"oracle-general", kOracleGeneral},
-                                       {"s3-log", kS3Log}}),
-                 "csv, text, keys, oracle-general or s3-log (default: from the contents)");
+                                       {"s3-log", kS3Log},
+                                       {"nginx", kWebLog},
+                                       {"apache", kWebLog}}),
+                 "csv, text, keys, oracle-general, s3-log, nginx or apache (default: detected)");
+    flags.toggle("--keep-query", keep_query_,
+                 "In nginx and Apache logs, make the query string part of the key");
     flags.toggle("--ignore-sizes", scenario_.ignore_sizes, "Take every object for one full stripe");
     flags.option("--zipf", "S", number_into(zipf_, 0.0, 10.0),
                  "Generate requests with this Zipf exponent; 0 is uniform");
@@ -127,6 +156,11 @@ class SimulateCommand final : public Command {
                  refusing_thousands(
                      list_into(cache_bytes_, [](std::uint64_t& item) { return size_into(item); })),
                  "Cache sizes such as 512MiB,2GiB");
+    flags.option("--disk-size", "BYTES,...",
+                 refusing_thousands(list_into(disk_bytes_, disk_size_into)),
+                 "Sizes of the disk tier; 0 is none (default)");
+    flags.toggle("--no-cache-writes", no_cache_writes_,
+                 "Offer no write to the cache, as with writes = false");
     flags.option("--policy", "NAME,...", list_into(policies_, policy_into),
                  fmt::format("Of {} (default: all)", fmt::join(lab::simulated_policies(), ", ")));
   }
@@ -161,6 +195,8 @@ class SimulateCommand final : public Command {
   void declare_conditions(Flags& flags) {
     flags.option("--decode-ms", "MS", number_into(scenario_.decode_ms, 0.0, 1e6),
                  "Added to a read that uses parity (default 1.5)");
+    flags.option("--disk-ms", "MS", number_into(scenario_.disk_ms, 0.0, 1e6),
+                 "Of a hit that only the disk tier has (default 0.2)");
     flags.option("--jitter", "SIGMA", number_into(scenario_.jitter, 0.0, 2.0),
                  "Log-normal spread of each fetch; 0.1 is about 10% (default 0)");
     flags.option("--fail", "BACKEND,...", list_into(scenario_.failed, text_into<std::string>),
@@ -181,9 +217,12 @@ class SimulateCommand final : public Command {
       cache_bytes_.push_back(chunks * scenario_.chunk_bytes);
     }
     if (policies_.empty()) policies_ = lab::simulated_policies();
+    if (disk_bytes_.empty()) disk_bytes_ = {0};
     std::vector<lab::CacheChoice> caches;
     for (const std::uint64_t bytes : cache_bytes_) {
-      for (const std::string& name : policies_) caches.push_back({name, bytes});
+      for (const std::uint64_t disk : disk_bytes_) {
+        for (const std::string& name : policies_) caches.push_back({name, bytes, disk});
+      }
     }
     return caches;
   }
@@ -198,6 +237,7 @@ class SimulateCommand final : public Command {
     if (!scenario_.slowed.empty() && !slow_at_ && trace_) {
       return fail(Code::kInvalid, "--slow needs --slow-at, since a trace's length is not known");
     }
+    scenario_.cache_writes = !no_cache_writes_;
     scenario_.slowed_by = slow_by_.value_or(scenario_.slowed_by);
     scenario_.slowed_from_request = slow_at_.value_or(requests_.value_or(0) / 2);
     return ok();
@@ -205,7 +245,8 @@ class SimulateCommand final : public Command {
 
   Result<std::unique_ptr<lab::Trace>> open_workload() {
     if (trace_ && !zipf_ && !objects_ && !requests_ && !shift_every_) {
-      return lab::open_trace(*trace_, format_);
+      return lab::open_trace(*trace_, format_,
+                             keep_query_ ? lab::QueryStrings::kKept : lab::QueryStrings::kDropped);
     }
     if (!trace_ && zipf_ && objects_ && requests_) {
       return lab::generate(
@@ -217,12 +258,15 @@ class SimulateCommand final : public Command {
   lab::Scenario scenario_;
   std::optional<std::string> trace_;
   lab::TraceFormat format_ = lab::TraceFormat::kDetect;
+  bool keep_query_ = false;
   std::optional<double> zipf_;
   std::optional<std::uint64_t> objects_;
   std::optional<std::uint64_t> requests_;
   std::optional<std::uint64_t> shift_every_;
   std::vector<std::uint64_t> cache_chunks_;
   std::vector<std::uint64_t> cache_bytes_;
+  std::vector<std::uint64_t> disk_bytes_;
+  bool no_cache_writes_ = false;
   std::vector<std::string> policies_;
   std::string topology_ = "paper";
   std::optional<double> slow_by_;

@@ -46,6 +46,16 @@ DecimalMark detect_mark(std::span<const std::string> rows, char separator) {
   return points ? DecimalMark::kPoint : DecimalMark::kComma;
 }
 
+DateOrder detect_date_order(std::span<const std::string> rows, char separator, std::size_t column) {
+  Cells cells;
+  for (const std::string& row : rows) {
+    if (!split_row(row, separator, cells) || column >= cells.size()) continue;
+    const DateOrder order = date_order_of(cells[column]);
+    if (order != DateOrder::kUnknown) return order;
+  }
+  return DateOrder::kUnknown;
+}
+
 std::optional<TableLayout> best_header(const std::vector<std::string>& lines,
                                        const std::function<int(const Cells&)>& score,
                                        std::string_view separators) {
@@ -186,8 +196,15 @@ Result<double> Table::amount(std::size_t column, double most) const {
   return value;
 }
 
-Result<double> Table::time_s(std::size_t column) const {
-  return located(column, parse_time(cell(column), mark_));
+Result<double> Table::time_s(std::size_t column) {
+  if (date_order_ == DateOrder::kUnknown) date_order_ = date_order_of(cell(column));
+  Result<double> seconds = parse_time(cell(column), mark_, date_order_);
+  if (!seconds && date_order_ == DateOrder::kUnknown) {
+    FC_ASSIGN(const std::vector<std::string> rows, input_.peek_lines());
+    date_order_ = detect_date_order(rows, layout_.separator, column);
+    seconds = parse_time(cell(column), mark_, date_order_);
+  }
+  return located(column, std::move(seconds));
 }
 
 Result<std::uint64_t> Table::size_bytes(std::size_t column) const {

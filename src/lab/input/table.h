@@ -44,7 +44,8 @@ class Table {
   // Not empty, and UTF-8.
   [[nodiscard]] Result<std::string> name(std::size_t column) const;
   [[nodiscard]] Result<double> amount(std::size_t column, double most) const;
-  [[nodiscard]] Result<double> time_s(std::size_t column) const;
+  // Learns the order of day and month from the first date that shows it, which may lie ahead.
+  Result<double> time_s(std::size_t column);
   [[nodiscard]] Result<std::uint64_t> size_bytes(std::size_t column) const;
 
   [[nodiscard]] const Input& input() const { return input_; }
@@ -60,6 +61,7 @@ class Table {
   Input input_;
   TableLayout layout_;
   DecimalMark mark_ = DecimalMark::kUnknown;
+  DateOrder date_order_ = DateOrder::kUnknown;
   Cells cells_;
 };
 

@@ -12,12 +12,15 @@ namespace {
 
 // Judges by most of the lines, so that a bad one is reported instead of changing the format.
 Result<TraceFormat> detect_text_format(const Input& input, std::vector<std::string> lines) {
-  if (find_trace_header(lines)) return TraceFormat::kCsv;
+  const bool has_header = find_trace_header(lines).has_value();
   std::erase_if(lines, [](const std::string& line) { return trim(line).empty(); });
   const auto mostly = [&](auto test) {
     return !lines.empty() && 2 * std::ranges::count_if(lines, test) >= std::ssize(lines);
   };
-  if (mostly(looks_like_access_log)) return TraceFormat::kS3Log;
+  // A user agent such as "(Linux; id; ...)" can pass for a header.
+  if (mostly(looks_like_web_log)) return TraceFormat::kWebLog;
+  if (has_header) return TraceFormat::kCsv;
+  if (mostly(looks_like_s3_log)) return TraceFormat::kS3Log;
   if (mostly(looks_like_text_trace)) return TraceFormat::kText;
   const auto has_fields = [](std::string_view line) {
     line = trim(line);
@@ -36,7 +39,8 @@ std::uint64_t hash_key(std::string_view key, std::uint64_t seed) {
   return XXH3_64bits_withSeed(key.data(), key.size(), seed);
 }
 
-Result<std::unique_ptr<Trace>> open_trace(const std::string& path, TraceFormat format) {
+Result<std::unique_ptr<Trace>> open_trace(const std::string& path, TraceFormat format,
+                                          QueryStrings queries) {
   FC_ASSIGN(Input input, Input::open(path));
   FC_ASSIGN(const std::string_view head, input.peek(Input::kHeadBytes));
   if (format == TraceFormat::kOracleGeneral ||
@@ -48,7 +52,8 @@ Result<std::unique_ptr<Trace>> open_trace(const std::string& path, TraceFormat f
   if (format == TraceFormat::kDetect) {
     FC_ASSIGN(format, detect_text_format(input, lines));
   }
-  if (format == TraceFormat::kS3Log) return read_access_log(std::move(input));
+  if (format == TraceFormat::kS3Log) return read_s3_log(std::move(input));
+  if (format == TraceFormat::kWebLog) return read_web_log(std::move(input), queries);
   if (format == TraceFormat::kKeys) return read_key_lines(std::move(input));
   const std::optional<TableLayout> layout =
       format == TraceFormat::kText ? text_trace_layout(lines) : find_trace_header(lines);

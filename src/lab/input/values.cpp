@@ -2,15 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
-#include <ctime>
 
 #include "base/text.h"
 #include "base/units.h"
 
 namespace farcache::lab {
 namespace {
-
-constexpr std::uint64_t kLargestObjectBytes = 5 * 1024 * kGiB;
 
 auto refuse(const char* cause) { return fail(Code::kInvalid, cause); }
 
@@ -63,37 +60,6 @@ Result<double> checked_amount(std::optional<double> value) {
   return std::abs(*value);
 }
 
-// What follows the seconds of a time: a fraction and a zone, both optional.
-std::optional<double> fraction_less_offset(std::string_view text) {
-  double seconds = 0;
-  if (text.starts_with('.') || text.starts_with(',')) {
-    text.remove_prefix(1);
-    for (double unit = 0.1; !text.empty() && is_digit(text[0]); unit /= 10) {
-      seconds += unit * (text[0] - '0');
-      text.remove_prefix(1);
-    }
-  }
-  const std::string zone(trim(text));
-  if (zone.empty() || zone == "z" || zone == "UTC") return seconds;
-  std::tm parts{};
-  const char* const rest = strptime(zone.c_str(), "%z", &parts);
-  if (rest == nullptr || *rest != 0) return std::nullopt;
-  return seconds - static_cast<double>(parts.tm_gmtoff);
-}
-
-std::optional<double> time_with(const std::string& text, const char* format) {
-  std::tm parts{};
-  const char* const rest = strptime(text.c_str(), format, &parts);
-  if (rest == nullptr) return std::nullopt;
-  const std::optional<double> extra = fraction_less_offset(rest);
-  const std::chrono::year_month_day date(std::chrono::year(parts.tm_year + 1900),
-                                         std::chrono::month(parts.tm_mon + 1),
-                                         std::chrono::day(parts.tm_mday));
-  if (!extra || !date.ok()) return std::nullopt;
-  const std::chrono::duration<double> midnight = std::chrono::sys_days(date).time_since_epoch();
-  return midnight.count() + parts.tm_hour * 3600 + parts.tm_min * 60 + parts.tm_sec + *extra;
-}
-
 }  // namespace
 
 DecimalMark decimal_mark_of(std::string_view text) {
@@ -139,25 +105,22 @@ Result<std::uint64_t> parse_object_size(std::string_view text) {
   return *bytes;
 }
 
-Result<double> parse_time(std::string_view text, DecimalMark mark) {
-  if (text.size() >= 10 && text[4] == '-' && text[7] == '-') {
-    std::string date(text);
-    if (date.size() > 10 && (date[10] == 'T' || date[10] == 't')) date[10] = ' ';
-    for (const char* format : {"%Y-%m-%d %H:%M:%S", "%Y-%m-%d %H:%M", "%Y-%m-%d"}) {
-      if (const auto seconds = time_with(date, format)) return *seconds;
-    }
-    return refuse("is not a valid ISO 8601 date and time");
-  }
+Result<double> parse_time(std::string_view text, DecimalMark mark, DateOrder order) {
+  if (std::optional<Result<double>> date = parse_date(text, order)) return std::move(*date);
   Result<double> seconds = parse_amount(text, mark);
-  if (!seconds && text.find_first_of("/:") != std::string_view::npos) {
-    return refuse("is neither seconds nor an ISO 8601 time such as 2024-03-01T10:00:00Z");
+  if (!seconds && (text.find_first_of("/:- ", 1) != std::string_view::npos ||
+                   std::ranges::count(text, '.') > 1)) {
+    return refuse(
+        "is neither seconds nor a date with a year of four digits; write it as in ISO 8601, such "
+        "as 2026-03-14T10:00:00Z");
   }
   while (seconds && *seconds > 1e11) *seconds /= 1000;
   return seconds;
 }
 
 Result<double> parse_log_time(std::string_view text) {
-  if (const auto seconds = time_with(std::string(text), "%d/%b/%Y:%H:%M:%S")) return *seconds;
+  if (const auto seconds = parse_date(text, DateOrder::kUnknown); seconds && *seconds)
+    return *seconds;
   return refuse("is not a time such as 06/Feb/2019:00:00:38 +0000");
 }
 

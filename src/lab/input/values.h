@@ -4,12 +4,15 @@
 #include <string_view>
 
 #include "base/result.h"
+#include "base/units.h"
+#include "lab/input/dates.h"
 
 // The values in a table's cells. An error's message completes a sentence that starts with the
 // value, such as "is negative".
 namespace farcache::lab {
 
 inline constexpr double kMostLatencyMs = 1e9;
+inline constexpr std::uint64_t kLargestObjectBytes = 5 * 1024 * kGiB;
 
 enum class DecimalMark { kUnknown, kPoint, kComma };
 
@@ -22,9 +25,10 @@ Result<double> parse_amount(std::string_view text, DecimalMark mark);
 // Whole bytes, or a size with a unit, up to S3's largest object.
 Result<std::uint64_t> parse_object_size(std::string_view text);
 
-// Seconds, from a number or an ISO 8601 date and time; with no zone it is UTC. A number too large
-// for a date in seconds is taken for milli-, micro- or nanoseconds since 1970.
-Result<double> parse_time(std::string_view text, DecimalMark mark);
+// Seconds, from a number or a date. A number too large for a date in seconds is taken for milli-,
+// micro- or nanoseconds since 1970.
+Result<double> parse_time(std::string_view text, DecimalMark mark,
+                          DateOrder order = DateOrder::kUnknown);
 
 // As in an access log: 06/Feb/2019:00:00:38 +0000.
 Result<double> parse_log_time(std::string_view text);

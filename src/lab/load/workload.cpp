@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstring>
 #include <unordered_map>
+#include <unordered_set>
 
 #include <fmt/core.h>
 
@@ -65,14 +66,19 @@ LoadSteps zipf_uploads(const ZipfLoad& load) {
 Result<LoadSteps> trace_steps(Trace& trace, std::size_t count, std::uint64_t default_size,
                               std::uint64_t largest) {
   std::unordered_map<std::uint64_t, LoadObject> objects;
+  std::unordered_set<std::uint64_t> read_since_change;
   LoadSteps steps;
   for (TraceRecord record; steps.size() < count;) {
     FC_ASSIGN(const bool more, trace.next(record));
     if (!more) break;
+    // Every object is uploaded first, so a change matters only where it ends a cached version.
+    const bool read = record.operation == Operation::kRead;
+    if (read) read_since_change.insert(record.key);
+    if (!read && read_since_change.erase(record.key) == 0) continue;
     const LoadObject fresh{objects.size(),
                            std::min(record.size_bytes.value_or(default_size), largest)};
     steps.push_back({objects.try_emplace(record.key, fresh).first->second,
-                     record.is_write ? LoadStep::Action::kWrite : LoadStep::Action::kRead});
+                     read ? LoadStep::Action::kRead : LoadStep::Action::kWrite});
   }
   return steps;
 }

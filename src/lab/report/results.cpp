@@ -32,6 +32,7 @@ nlohmann::ordered_json measurement_rows(std::span<const Measurement> results,
     row["site"] = result.site;
     row["cache_bytes"] = result.cache.capacity_bytes;
     row["cache_chunks"] = result.cache.capacity_bytes / chunk_bytes;
+    row["disk_bytes"] = result.cache.disk_bytes;
     row["requests"] = result.requests;
     row["mean_ms"] = rounded(result.mean_ms);
     row["p95_ms"] = rounded(result.p95_ms);
@@ -40,6 +41,8 @@ nlohmann::ordered_json measurement_rows(std::span<const Measurement> results,
     row["chunk_hit_ratio"] = result.chunk_hit_ratio;
     row["chunks"] = result.chunks;
     row["cached_chunks"] = result.cached_chunks;
+    row["disk_chunks"] = result.disk_chunks;
+    row["origin_bytes"] = result.origin_bytes;
     row["decision_ns"] = rounded(result.decision_ns);
   }
   return rows;

@@ -1,13 +1,13 @@
 #pragma once
 
 #include <array>
-#include <cstdio>
 #include <functional>
 #include <memory>
 
 #include <boost/unordered/unordered_flat_map.hpp>
 
-#include "lab/sim/network.h"
+#include "lab/sim/tier.h"
+#include "lab/spool.h"
 
 namespace farcache::lab {
 
@@ -18,24 +18,46 @@ class Foresight {
 
   Result<> observe(std::span<const Event> events);
 
-  // Holds the best fixed contents for those events, each object from its first request on.
+  // Holds the best fixed contents for those events, each item from when it is first at hand. The
+  // versions of an object that have one size take turns in the same room.
   [[nodiscard]] std::unique_ptr<policy::Policy> plan(std::size_t site,
-                                                     std::uint64_t capacity_bytes) const;
+                                                     const TierChoice& tier) const;
 
   // Hands over the events again, in the same batches.
   Result<> replay(const std::function<void(std::span<const Event>)>& visit);
 
  private:
-  struct Object {
-    Event first;
-    // Measured requests that a cache could serve, before and after the slowdown.
-    std::array<double, 2> repeats{};
-    bool at_hand = false;
+  class Candidates;
+
+  // The measured reads that a cache could serve.
+  struct Demand {
+    std::array<double, 2> repeats{};       // Before and after the slowdown.
+    std::vector<std::uint32_t> versions;   // That were so read, in order.
+    std::optional<std::uint32_t> at_hand;  // A version.
+
+    void count(const Event& read, double share);
   };
+  struct Object {
+    std::uint64_t size_bytes = 0;
+    std::uint32_t layout = 0;
+    bool by_stripe = false;  // Ranges read some of its stripes more often than others.
+    Demand demand;
+  };
+  struct Piece {
+    std::uint64_t bytes = 0;
+    std::uint32_t layout = 0;
+    int chunk = 0;
+    Demand demand;
+  };
+
+  void observe_range(const Event& read, Object& object);
+  void observe_pieces(const Event& read, const StripePart& part, double share);
 
   const Network& network_;
   boost::unordered_flat_map<std::uint64_t, Object> objects_;
-  std::unique_ptr<std::FILE, int (*)(std::FILE*)> spool_{nullptr, std::fclose};
+  boost::unordered_flat_map<std::uint64_t, Demand> stripes_;  // From ranges only.
+  boost::unordered_flat_map<std::uint64_t, Piece> pieces_;
+  Spool<Event> spool_;
   std::vector<std::size_t> batch_sizes_;
 };
 

@@ -1,93 +1,143 @@
 #include "lab/sim/frontend.h"
 
 #include <algorithm>
-#include <bit>
 #include <cmath>
 #include <numbers>
 
-#include "policy/random.h"
-
 namespace farcache::lab {
-namespace {
 
-// Log-normal with a mean of 1.
-float jitter_factor(policy::Random& random, double sigma) {
-  const double radius = std::sqrt(-2 * std::log(1 - random.unit()));
-  const double normal = radius * std::cos(2 * std::numbers::pi * random.unit());
-  return static_cast<float>(std::exp(sigma * normal - sigma * sigma / 2));
-}
+SimulatedFrontend::SimulatedFrontend(const Scenario& scenario, const Network& network,
+                                     std::size_t site, const CacheChoice& cache,
+                                     SimulatedTier memory, std::optional<SimulatedTier> disk)
+    : scenario_(scenario),
+      network_(network),
+      site_(site),
+      caches_(cache.policy != "none" && (cache.capacity_bytes > 0 || disk)),
+      memory_(std::move(memory)),
+      disk_(std::move(disk)) {}
 
-}  // namespace
-
-// A policy never sees what its decisions did, so they can be made, and timed, for a whole batch.
 void SimulatedFrontend::replay(std::span<const Event> events) {
-  decisions_.clear();
-  decisions_end_.assign(1, 0);
-  stripes_served_ = 0;
-  const auto started = std::chrono::steady_clock::now();
-  decide(events);
-  deciding_ += std::chrono::steady_clock::now() - started;
-  for (const Event& event : events) serve(event);
+  for (const Event& event : events) queue(event);
+  settle();
 }
 
-void SimulatedFrontend::decide(std::span<const Event> events) {
-  for (const Event& event : events) {
-    const Network::View view = network_.view(site_, event.layout, event.slowed);
-    network_.for_each_stripe(event, [&](policy::ItemId item, std::uint64_t chunk_bytes) {
-      if (event.is_write) {
-        policy_->erase(item);
-      } else {
-        policy_->access({item, chunk_bytes, view.curve, event.time_s}, decisions_);
-        decisions_end_.push_back(decisions_.size());
-      }
-    });
+// Only a range asks for different items as different ones are held, so only it ends a run of calls.
+void SimulatedFrontend::queue(const Event& event) {
+  using enum PolicyCall::Kind;
+  const auto kind = event.action == Event::Action::kRead    ? kStripe
+                    : event.action == Event::Action::kOffer ? kOffer
+                                                            : kErase;
+  network_.for_each_stripe(event, [&](const StripePart& part) {
+    if (part.is_whole()) {
+      calls_.push_back({&event, item_of(part.id, event.version), part.chunk_bytes, 0, kind});
+    } else {
+      settle();
+      read_range(event, part);
+    }
+  });
+  if (kind != kStripe) return;
+  if (calls_.empty() || calls_.back().event != &event) calls_.push_back({&event});
+  calls_.back().ends_read = true;
+}
+
+void SimulatedFrontend::settle() {
+  if (calls_.empty()) return;
+  memory_.decide(calls_, network_, site_);
+  if (disk_) disk_->decide(calls_, network_, site_);
+  for (const PolicyCall& call : calls_) {
+    const Holdings held{memory_.apply(call), disk_ ? disk_->apply(call) : Held()};
+    if (call.kind == PolicyCall::Kind::kStripe) read_stripe(call, held);
+    if (!call.ends_read) continue;
+    if (call.event->measured) tally_.add(read_);
+    read_ = {};
+    ++replayed_;
+  }
+  calls_.clear();
+}
+
+void SimulatedFrontend::read_stripe(const PolicyCall& call, Holdings held) {
+  const int data = network_.data_chunks(call.event->layout);
+  const Held most = held.most();
+  read_.chunks += data;
+  read_.cached_chunks += most.chunks;
+  read_.disk_chunks += most.chunks - held.memory.chunks;
+  read_.origin_bytes += (data - most.chunks) * call.chunk_bytes;
+  read_.wait_for(stripe_ms(*call.event, call.item, most));
+  if (most.chunks > held.memory.chunks) read_.wait_for(static_cast<float>(scenario_.disk_ms));
+}
+
+void SimulatedFrontend::read_range(const Event& event, const StripePart& part) {
+  const int data = network_.data_chunks(event.layout);
+  const policy::ItemId item = item_of(part.id, event.version);
+  const Holdings held = holdings(item);
+  const policy::ChunkSet in_memory = chunks_of(event, held.memory);
+  const policy::ChunkSet in_either = in_memory | chunks_of(event, held.disk);
+  calls_.push_back({.event = &event,
+                    .item = item,
+                    .chunk_bytes = part.chunk_bytes,
+                    .heard = {held.memory.chunks == data, held.disk.chunks == data}});
+  part.for_each_chunk([&](int chunk, ByteRange range) {
+    ++read_.chunks;
+    if (!in_either[chunk]) {
+      read_pieces(event, part, chunk, range, held.most().chunks);
+      return;
+    }
+    calls_.front().kind = PolicyCall::Kind::kTouch;
+    ++read_.cached_chunks;
+    if (in_memory[chunk]) return;
+    ++read_.disk_chunks;
+    read_.wait_for(static_cast<float>(scenario_.disk_ms));
+  });
+  const std::span<PolicyCall> pieces = std::span(calls_).subspan(1);
+  std::uint64_t all_bytes = 0;
+  for (const PolicyCall& piece : pieces) all_bytes += piece.chunk_bytes;
+  for (PolicyCall& piece : pieces) {
+    piece.piece_ms = cache::piece_latency_ms(piece.piece_ms, piece.chunk_bytes, all_bytes);
   }
 }
 
-void SimulatedFrontend::serve(const Event& event) {
-  if (event.is_write) {
-    network_.for_each_stripe(event, [&](policy::ItemId item, std::uint64_t) { held_.erase(item); });
+// Queues each piece with its chunk's whole latency, for read_range() to share out.
+void SimulatedFrontend::read_pieces(const Event& event, const StripePart& part, int chunk,
+                                    ByteRange range, int chunks_held) {
+  const Network::View view = network_.view(site_, event.layout, event.slowed);
+  const auto item = [&](ByteRange piece) {
+    return item_of(part.piece_id(chunk, piece), event.version);
+  };
+  std::uint64_t missing_bytes = 0;
+  bool from_disk = false;
+  // The finest grain is a chunk's block, which is all that a gateway with no cache fetches.
+  cache::for_each_piece(
+      range, part.chunk_bytes, caches_ ? cache::grain_for(part.range.length) : cache::kGrains[0],
+      [&](ByteRange piece) { return holdings(item(piece)).most().chunks > 0; },
+      [&](const cache::Piece& piece) {
+        const policy::ItemId id = item(piece.range);
+        calls_.push_back(
+            {&event, id, piece.range.length, view.chunk_ms(chunk), PolicyCall::Kind::kPiece});
+        if (!piece.held) missing_bytes += piece.range.length;
+        from_disk |= piece.held && memory_.held(id).chunks == 0;
+      });
+  if (from_disk) read_.wait_for(static_cast<float>(scenario_.disk_ms));
+  if (missing_bytes == 0) {
+    ++read_.cached_chunks;
+    read_.disk_chunks += from_disk ? 1 : 0;
     return;
   }
-  ++replayed_;
-  float ms = 0;
-  std::uint64_t chunks = 0;
-  std::uint64_t cached = 0;
-  network_.for_each_stripe(event, [&](policy::ItemId item, std::uint64_t) {
-    Held held;
-    if (const auto found = held_.find(item); found != held_.end()) {
-      held = found->second;
-      // A read has all the bytes at hand, so the held chunks become the slowest again.
-      found->second.chosen_when_slowed = event.slowed;
-    }
-    ms = std::max(ms, stripe_ms(event, item, held));
-    chunks += network_.data_chunks(event.layout);
-    cached += held.chunks;
-    apply(item, event.slowed);
-  });
-  if (!event.measured) return;
-  ++counts_.requests;
-  counts_.chunks += chunks;
-  counts_.cached_chunks += cached;
-  object_hits_ += cached > 0 && cached == chunks ? 1 : 0;
-  total_ms_ += ms;
-  // With jitter no two values are equal. Ten bits of fraction keep the histogram small.
-  const std::uint32_t kept_bits = scenario_.jitter > 0 ? ~0U << 13 : ~0U;
-  ++requests_by_ms_[std::bit_cast<std::uint32_t>(ms) & kept_bits];
+  const bool decoded = view.stripe.chunk_ms[chunk] == policy::kUnreachableMs;
+  read_.origin_bytes += missing_bytes * (decoded ? view.stripe.data_chunks - chunks_held : 1);
+  read_.wait_for(view.chunk_ms(chunk) * luck(item_of(part.id, event.version), chunk));
 }
 
-void SimulatedFrontend::apply(policy::ItemId requested, bool slowed) {
-  const std::size_t first = decisions_end_[stripes_served_++];
-  for (std::size_t i = first; i < decisions_end_[stripes_served_]; ++i) {
-    const auto [item, chunks] = decisions_[i];
-    if (chunks == 0) {
-      held_.erase(item);
-    } else if (item == requested) {
-      held_[item] = {chunks, slowed};
-    } else {
-      held_[item].chunks = chunks;
-    }
-  }
+SimulatedFrontend::Holdings SimulatedFrontend::holdings(policy::ItemId item) const {
+  return {memory_.held(item), disk_ ? disk_->held(item) : Held()};
+}
+
+policy::ChunkSet SimulatedFrontend::chunks_of(const Event& event, Held held) const {
+  policy::ChunkSet chunks;
+  if (held.chunks == 0) return chunks;
+  const policy::ChunkOrder slowest =
+      policy::cache_order(network_.view(site_, event.layout, held.chosen_when_slowed).stripe);
+  for (int rank = 0; rank < held.chunks; ++rank) chunks.set(slowest[rank]);
+  return chunks;
 }
 
 float SimulatedFrontend::stripe_ms(const Event& event, policy::ItemId item, Held held) const {
@@ -96,52 +146,36 @@ float SimulatedFrontend::stripe_ms(const Event& event, policy::ItemId item, Held
   if (held.chunks == stripe.data_chunks || (holds_slowest && scenario_.jitter == 0)) {
     return curve[held.chunks];
   }
-  const policy::ChunkOrder slowest =
-      policy::cache_order(network_.view(site_, event.layout, held.chosen_when_slowed).stripe);
-  policy::ChunkSet cached;
-  for (int rank = 0; rank < held.chunks; ++rank) cached.set(slowest[rank]);
+  const policy::ChunkSet cached = chunks_of(event, held);
   if (scenario_.jitter == 0) return policy::read_latency_ms(stripe, scenario_.read, cached);
 
-  // The plan is made from mean latencies. Every policy then meets the same luck.
-  const std::uint64_t luck = policy::mix(scenario_.seed + replayed_) ^ item;
+  // The plan is made from mean latencies.
   const policy::ChunkOrder order = policy::fetch_order(stripe, scenario_.read, cached);
   float slowest_ms = 0;
   float decode_ms = 0;
   for (int rank = 0; rank < stripe.data_chunks - held.chunks; ++rank) {
     const int chunk = order[rank];
-    policy::Random random(luck + chunk);
-    slowest_ms =
-        std::max(slowest_ms, stripe.chunk_ms[chunk] * jitter_factor(random, scenario_.jitter));
+    slowest_ms = std::max(slowest_ms, stripe.chunk_ms[chunk] * luck(item, chunk));
     if (chunk >= stripe.data_chunks) decode_ms = stripe.decode_ms;
   }
   return slowest_ms + decode_ms;
 }
 
-double SimulatedFrontend::percentile_ms(double share) const {
-  // Floats that are not negative sort as their bits do.
-  std::vector<std::pair<std::uint32_t, std::uint64_t>> sorted(requests_by_ms_.begin(),
-                                                              requests_by_ms_.end());
-  std::ranges::sort(sorted);
-  double to_pass = share * static_cast<double>(counts_.requests);
-  for (const auto& [bits, requests] : sorted) {
-    to_pass -= static_cast<double>(requests);
-    if (to_pass <= 0) return std::bit_cast<float>(bits);
-  }
-  return 0;
+// A fetch's time over its mean: log-normal, and the same under every policy.
+float SimulatedFrontend::luck(policy::ItemId item, int chunk) const {
+  const double sigma = scenario_.jitter;
+  if (sigma == 0) return 1;
+  policy::Random random((policy::mix(scenario_.seed + replayed_ + 1) ^ item) + chunk);
+  const double radius = std::sqrt(-2 * std::log(1 - random.unit()));
+  const double normal = radius * std::cos(2 * std::numbers::pi * random.unit());
+  return static_cast<float>(std::exp(sigma * normal - sigma * sigma / 2));
 }
 
 Measurement SimulatedFrontend::measure() const {
-  const auto ratio = [](auto part, std::uint64_t whole) {
-    return whole == 0 ? 0 : static_cast<double>(part) / static_cast<double>(whole);
-  };
-  Measurement result = counts_;
+  Measurement result = tally_.measure();
   result.site = network_.sites()[site_];
-  result.mean_ms = ratio(total_ms_, result.requests);
-  result.p95_ms = percentile_ms(0.95);
-  result.p99_ms = percentile_ms(0.99);
-  result.object_hit_ratio = ratio(object_hits_, result.requests);
-  result.chunk_hit_ratio = ratio(result.cached_chunks, result.chunks);
-  result.decision_ns = ratio(deciding_.count(), replayed_);
+  const auto deciding = memory_.deciding() + (disk_ ? disk_->deciding() : std::chrono::seconds(0));
+  result.decision_ns = static_cast<double>(deciding.count()) / static_cast<double>(replayed_);
   return result;
 }
 

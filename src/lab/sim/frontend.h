@@ -1,11 +1,9 @@
 #pragma once
 
-#include <chrono>
-#include <memory>
+#include <optional>
 
-#include <boost/unordered/unordered_flat_map.hpp>
-
-#include "lab/sim/network.h"
+#include "lab/sim/tally.h"
+#include "lab/sim/tier.h"
 
 namespace farcache::lab {
 
@@ -13,41 +11,45 @@ namespace farcache::lab {
 class SimulatedFrontend {
  public:
   SimulatedFrontend(const Scenario& scenario, const Network& network, std::size_t site,
-                    std::unique_ptr<policy::Policy> policy)
-      : scenario_(scenario), network_(network), site_(site), policy_(std::move(policy)) {}
+                    const CacheChoice& cache, SimulatedTier memory,
+                    std::optional<SimulatedTier> disk);
 
   void replay(std::span<const Event> events);
   // All but the choice of cache.
   [[nodiscard]] Measurement measure() const;
 
  private:
-  struct Held {
-    int chunks = 0;
-    bool chosen_when_slowed = false;
+  using Held = SimulatedTier::Held;
+  // What the tiers hold of one item.
+  struct Holdings {
+    Held memory;
+    Held disk;
+
+    [[nodiscard]] Held most() const { return disk.chunks > memory.chunks ? disk : memory; }
   };
 
-  void decide(std::span<const Event> events);
-  void serve(const Event& event);
-  void apply(policy::ItemId requested, bool slowed);
+  void queue(const Event& event);
+  void settle();
+  void read_stripe(const PolicyCall& call, Holdings held);
+  void read_range(const Event& event, const StripePart& part);
+  void read_pieces(const Event& event, const StripePart& part, int chunk, ByteRange range,
+                   int chunks_held);
+  [[nodiscard]] Holdings holdings(policy::ItemId item) const;
+  [[nodiscard]] policy::ChunkSet chunks_of(const Event& event, Held held) const;
   [[nodiscard]] float stripe_ms(const Event& event, policy::ItemId item, Held held) const;
-  [[nodiscard]] double percentile_ms(double share) const;
+  [[nodiscard]] float luck(policy::ItemId item, int chunk) const;
 
   const Scenario& scenario_;
   const Network& network_;
   std::size_t site_;
-  std::unique_ptr<policy::Policy> policy_;
-  boost::unordered_flat_map<policy::ItemId, Held> held_;
+  bool caches_;
+  SimulatedTier memory_;
+  std::optional<SimulatedTier> disk_;
 
-  std::vector<policy::Decision> decisions_;
-  std::vector<std::size_t> decisions_end_;  // After each stripe's request.
-  std::size_t stripes_served_ = 0;          // In this batch.
-
+  std::vector<PolicyCall> calls_;  // That the policies have yet to hear.
+  ReadCost read_;                  // Of the read that is being served.
   std::uint64_t replayed_ = 0;
-  std::chrono::nanoseconds deciding_{};
-  Measurement counts_;
-  std::uint64_t object_hits_ = 0;
-  double total_ms_ = 0;
-  boost::unordered_flat_map<std::uint32_t, std::uint64_t> requests_by_ms_;  // By a float's bits.
+  Tally tally_{scenario_.jitter > 0};
 };
 
 }  // namespace farcache::lab

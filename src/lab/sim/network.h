@@ -1,20 +1,10 @@
 #pragma once
 
 #include "base/result.h"
+#include "lab/sim/event.h"
 #include "lab/sim/scenario.h"
 
 namespace farcache::lab {
-
-// A trace's record, with everything settled that is the same for all caches.
-struct Event {
-  std::uint64_t object = 0;  // Differs between two sizes of one key.
-  std::uint64_t size_bytes = 0;
-  double time_s = 0;
-  std::uint32_t layout = 0;
-  bool is_write = false;
-  bool slowed = false;
-  bool measured = true;
-};
 
 // Where objects lie and how far that is from each site. An object takes one of a fixed number of
 // placements by its key, so nothing is kept for each object.
@@ -23,6 +13,11 @@ class Network {
   struct View {
     policy::StripeLatencies stripe;
     std::span<const float> curve;
+
+    // Of a part of one data chunk, which is decoded from the others if it cannot be reached.
+    [[nodiscard]] float chunk_ms(int chunk) const {
+      return stripe.chunk_ms[chunk] == policy::kUnreachableMs ? curve[0] : stripe.chunk_ms[chunk];
+    }
   };
 
   // Refuses unknown names, too few backends, and failures that would lose data.
@@ -40,16 +35,25 @@ class Network {
             row.first(data + 1)};
   }
 
-  // Cuts an object as the gateway does, and calls visit(item, chunk_bytes) for each stripe.
+  [[nodiscard]] std::uint64_t full_stripe_bytes(const Event& event) const {
+    return event.layout < kLayouts ? scenario_->chunk_bytes * scenario_->data_chunks
+                                   : event.size_bytes;
+  }
+
+  // Cuts an event's range as the gateway does, and calls visit(StripePart) for each stripe.
   template <typename Visit>
   void for_each_stripe(const Event& event, Visit visit) const {
-    const int data = data_chunks(event.layout);
-    const std::uint64_t chunk_bytes =
-        event.layout < kLayouts ? scenario_->chunk_bytes : event.size_bytes;
-    policy::ItemId item = event.object;
-    std::uint64_t left = event.size_bytes;
-    for (; left >= data * chunk_bytes; left -= data * chunk_bytes) visit(item++, chunk_bytes);
-    if (left > 0) visit(item, divide_up(left, data));
+    const std::uint64_t full = full_stripe_bytes(event);
+    const std::uint64_t end = event.range.end();
+    std::uint64_t at = event.range.offset;
+    for (std::uint64_t number = at < full ? 0 : at / full; at < end; ++number) {
+      const std::uint64_t start = number * full;
+      const std::uint64_t bytes = std::min(full, event.size_bytes - start);
+      const ByteRange range{at - start, std::min(end, start + bytes) - at};
+      visit(StripePart{event.object + number, bytes, divide_up(bytes, data_chunks(event.layout)),
+                       range});
+      at += range.length;
+    }
   }
 
  private:

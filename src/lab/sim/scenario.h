@@ -22,7 +22,9 @@ struct Scenario {
   policy::ReadMode read = policy::ReadMode::kFastest;
   policy::PlacementMode placement = policy::PlacementMode::kSpread;
   double decode_ms = 1.5;  // About what ISA-L takes for three 1 MiB chunks.
-  double jitter = 0;       // The standard deviation of the logarithm of a fetch's time.
+  double disk_ms = 0.2;    // Of a hit that only the disk has.
+  bool cache_writes = true;
+  double jitter = 0;  // The standard deviation of the logarithm of a fetch's time.
   std::vector<std::string> failed;
 
   std::vector<std::string> slowed;
@@ -37,7 +39,8 @@ struct Scenario {
 
 struct CacheChoice {
   std::string policy;
-  std::uint64_t capacity_bytes = 0;
+  std::uint64_t capacity_bytes = 0;  // Of memory.
+  std::uint64_t disk_bytes = 0;      // The setting disk_size, or 0 for no disk.
 };
 
 struct Measurement {
@@ -51,7 +54,9 @@ struct Measurement {
   double chunk_hit_ratio = 0;
   std::uint64_t chunks = 0;
   std::uint64_t cached_chunks = 0;
-  double decision_ns = 0;  // The policy's time for a request.
+  std::uint64_t disk_chunks = 0;   // The cached chunks that only the disk had.
+  std::uint64_t origin_bytes = 0;  // Fetched from backends.
+  double decision_ns = 0;          // The policies' time for a request.
 };
 
 }  // namespace farcache::lab

@@ -5,63 +5,14 @@
 #include <fmt/core.h>
 
 #include "base/text.h"
+#include "lab/sim/event_reader.h"
 #include "lab/sim/foresight.h"
 #include "lab/sim/frontend.h"
-#include "policy/random.h"
 
 namespace farcache::lab {
 namespace {
 
 constexpr std::string_view kOptimal = "optimal";
-// Long enough that a frontend's state stays in the processor's cache for most of its turn.
-constexpr std::uint64_t kStripesPerBatch = 32'768;
-
-class EventReader {
- public:
-  EventReader(const Scenario& scenario, const Network& network, Trace& trace)
-      : scenario_(scenario), network_(network), trace_(trace) {}
-
-  // Empty at the end.
-  Result<std::span<const Event>> next_batch() {
-    batch_.clear();
-    TraceRecord record;
-    for (std::uint64_t stripes = 0; stripes < kStripesPerBatch;) {
-      FC_ASSIGN(const bool more, trace_.next(record));
-      if (!more) break;
-      batch_.push_back(settle(record));
-      stripes += 1 + batch_.back().size_bytes / stripe_bytes_;
-    }
-    return std::span<const Event>(batch_);
-  }
-
-  [[nodiscard]] std::uint64_t requests() const { return requests_; }
-
- private:
-  Event settle(const TraceRecord& record) {
-    const std::uint64_t size_bytes =
-        scenario_.ignore_sizes ? stripe_bytes_ : record.size_bytes.value_or(stripe_bytes_);
-    // Logs are written as requests end, so their times go back a little.
-    time_s_ = std::max(
-        time_s_, record.time_s.value_or(static_cast<double>(requests_) / scenario_.requests_per_s));
-    const std::uint64_t position = requests_;
-    if (!record.is_write) ++requests_;
-    return {.object = policy::mix(record.key + policy::mix(size_bytes)),
-            .size_bytes = size_bytes,
-            .time_s = time_s_,
-            .layout = network_.layout_of(record.key, size_bytes),
-            .is_write = record.is_write,
-            .slowed = !scenario_.slowed.empty() && position >= scenario_.slowed_from_request,
-            .measured = position >= scenario_.warmup_requests};
-  }
-
-  const Scenario& scenario_;
-  const Network& network_;
-  Trace& trace_;
-  std::uint64_t stripe_bytes_ = scenario_.chunk_bytes * scenario_.data_chunks;
-  std::vector<Event> batch_;
-  std::uint64_t requests_ = 0;
-  double time_s_ = 0;
-};
 
 // The frontends of every cache and site. Those of `optimal` join once the trace has been seen.
 class Simulation {
@@ -106,15 +57,28 @@ class Simulation {
   Result<> start(bool optimal) {
     running_.clear();
     for (std::size_t i = 0; i < frontends_.size(); ++i) {
-      const auto& [name, capacity_bytes] = caches_[i / network_.sites().size()];
+      const CacheChoice& cache = caches_[i / network_.sites().size()];
       const std::size_t site = i % network_.sites().size();
-      if ((name == kOptimal) != optimal) continue;
-      auto policy = optimal ? foresight_.plan(site, capacity_bytes)
-                            : policy::make_policy(name, capacity_bytes);
-      if (!policy) return fail(Code::kInvalid, fmt::format("no policy is named {}", quote(name)));
-      running_.push_back(&frontends_[i].emplace(scenario_, network_, site, std::move(policy)));
+      if ((cache.policy == kOptimal) != optimal) continue;
+      FC_ASSIGN(SimulatedTier memory, make_tier(cache, Medium::kMemory, site));
+      std::optional<SimulatedTier> disk;
+      if (cache.disk_bytes > 0) {
+        FC_ASSIGN(disk, make_tier(cache, Medium::kDisk, site));
+      }
+      running_.push_back(&frontends_[i].emplace(scenario_, network_, site, cache, std::move(memory),
+                                                std::move(disk)));
     }
     return ok();
+  }
+
+  [[nodiscard]] Result<SimulatedTier> make_tier(const CacheChoice& cache, Medium medium,
+                                                std::size_t site) const {
+    const TierChoice tier(cache, medium);
+    auto policy = cache.policy == kOptimal ? foresight_.plan(site, tier)
+                                           : policy::make_policy(cache.policy, tier.capacity_bytes);
+    if (!policy)
+      return fail(Code::kInvalid, fmt::format("no policy is named {}", quote(cache.policy)));
+    return SimulatedTier(tier, std::move(policy));
   }
 
   void replay(std::span<const Event> events) {

@@ -27,13 +27,17 @@ TEST(AccessLogLine, HasTheFieldsOfS3AndKeepsTheClientsTextInThem) {
                                    .status = 206,
                                    .bytes_sent = 10,
                                    .object_size = 99,
+                                   .range = ByteRange{20, 10},
                                    .started = kNoon,
                                    .first_byte = 7ms,
                                    .total = 12ms};
   EXPECT_EQ(
       access_log_line(request),
       "farcache photos [15/Nov/2023:12:00:00 +0000] ::1 AK ID1 REST.GET.OBJECT a%20b/%22c%22%0A "
-      "\"GET /photos/a%20b/%22c%22%0A HTTP/1.1\" 206 - 10 99 12 7 \"-\" \"x? ??y\" -\n");
+      "\"GET /photos/a%20b/%22c%22%0A HTTP/1.1\" 206 - 10 99 12 7 \"-\" \"x? ??y\" - "
+      "bytes=20-29\n");
+  EXPECT_THAT(access_log_line({.operation = "PutObject", .status = 200, .object_size = 99}),
+              testing::EndsWith(" 200 - - 99 0 0 \"-\" \"-\" - -\n"));
 }
 
 TEST(AccessLog, CountsTheLinesThatAFullDiskLoses) {

@@ -6,25 +6,10 @@
 
 #include "lab/sim/workload.h"
 #include "lab/zipf.h"
+#include "listed_trace.h"
 
 namespace farcache::lab {
 namespace {
-
-class ListedTrace final : public Trace {
- public:
-  explicit ListedTrace(std::vector<TraceRecord> records) : records_(std::move(records)) {}
-
-  Result<bool> next(TraceRecord& record) override {
-    if (given_ == records_.size()) return false;
-    record = records_[given_++];
-    return true;
-  }
-  [[nodiscard]] std::optional<double> progress() const override { return std::nullopt; }
-
- private:
-  std::vector<TraceRecord> records_;
-  std::size_t given_ = 0;
-};
 
 // 2+1 over three backends that are 10, 20 and 100 ms from the only site.
 Scenario three_backends() {
@@ -33,12 +18,6 @@ Scenario three_backends() {
           .parity_chunks = 1,
           .chunk_bytes = 100,
           .decode_ms = 0};
-}
-
-Measurement replay_listed(const Scenario& scenario, const CacheChoice& cache,
-                          std::vector<TraceRecord> records) {
-  ListedTrace trace(std::move(records));
-  return simulate(scenario, trace, {cache}).value().front();
 }
 
 double mean_over_sites(const Scenario& scenario, const Workload& workload, const char* policy,
@@ -88,7 +67,7 @@ TEST(Simulator, CutsObjectsIntoStripes) {
 TEST(Simulator, AWriteOrANewSizeIsAMiss) {
   const TraceRecord read{.key = 1, .size_bytes = 50};
   const std::vector<TraceRecord> records = {
-      read, read, {.key = 1, .size_bytes = 50, .is_write = true}, read, {1, 60}};
+      read, read, {.key = 1, .operation = Operation::kReplace}, read, {1, 60}};
   for (const char* policy : {"lru", "optimal"}) {
     EXPECT_EQ(replay_listed(three_backends(), {policy, 999}, records).object_hit_ratio, 0.25);
   }
