@@ -102,7 +102,8 @@ class S3Log final : public InputTrace {
     }
     if (operation != Operation::kRead) return record;
     FC_ASSIGN(record.sent_bytes, size_in(fields[kLogBytesSent]));
-    if (fields[kLogStatus] == "206" && !take_logged_range(fields[kLogRest], record)) ++unplaced_;
+    const std::string_view last_field = fields[kLogRest].substr(fields[kLogRest].rfind(' ') + 1);
+    if (fields[kLogStatus] == "206" && !take_logged_range(last_field, record)) ++unplaced_;
     if (!record.size_bytes) record.size_bytes = record.range.offset + record.sent_bytes.value_or(0);
     return record;
   }

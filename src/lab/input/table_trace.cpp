@@ -22,6 +22,10 @@ constexpr std::array kOffsetColumns = {"offset"sv, "range_offset"sv, "range_star
 constexpr std::array kLengthColumns = {"length"sv, "range_length"sv, "len"sv};
 constexpr std::array kRangeColumns = {"range"sv};
 
+// Spreadsheets count days from 1900.
+constexpr double kSheetDayOf2000 = 36'526;
+constexpr double kSheetDayOf2050 = 54'789;
+
 // A HEAD has no operation, since it needs none of the object's bytes.
 using NamedOperation = std::pair<std::string_view, std::optional<Operation>>;
 constexpr std::array<NamedOperation, 12> kOperationNames = {{
@@ -66,9 +70,17 @@ class TableTrace final : public Trace {
   }
   [[nodiscard]] bool only_reads() const override { return !operation_; }
   [[nodiscard]] std::vector<std::string> caveats() const override {
-    if (!offset_ || has_ranges()) return {};
-    return {"the column " + quote(table_.columns()[*offset_]) +
-            " is ignored, since a range also needs a column \"length\""};
+    std::vector<std::string> caveats;
+    if (offset_ && !has_ranges()) {
+      caveats.push_back("the column " + quote(table_.columns()[*offset_]) +
+                        " is ignored, since a range also needs a column \"length\"");
+    }
+    if (time_ && times_may_be_days_) {
+      caveats.push_back(
+          "the column " + quote(table_.columns()[*time_]) +
+          " is read as seconds; if it counts days, as a spreadsheet does, save it as dates");
+    }
+    return caveats;
   }
 
   [[nodiscard]] bool has_ranges() const { return range_ || (offset_ && length_); }
@@ -99,6 +111,7 @@ class TableTrace final : public Trace {
     record = {.key = hash_key(key), .operation = operation};
     if (time_) {
       FC_ASSIGN(record.time_s, table_.time_s(*time_));
+      times_may_be_days_ &= *record.time_s >= kSheetDayOf2000 && *record.time_s < kSheetDayOf2050;
     }
     if (size_ && operation != Operation::kRead && is_unset(*size_)) {
       if (operation == Operation::kWrite) record.operation = Operation::kReplace;
@@ -146,6 +159,7 @@ class TableTrace final : public Trace {
   std::optional<std::size_t> length_ = table_.find(kLengthColumns);
   std::optional<std::size_t> range_ = table_.find(kRangeColumns);
   std::uint64_t size_sum_ = 0;
+  bool times_may_be_days_ = true;
 };
 
 }  // namespace

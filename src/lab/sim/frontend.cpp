@@ -17,7 +17,12 @@ SimulatedFrontend::SimulatedFrontend(const Scenario& scenario, const Network& ne
       disk_(std::move(disk)) {}
 
 void SimulatedFrontend::replay(std::span<const Event> events) {
-  for (const Event& event : events) queue(event);
+  // Few enough to stay in the processor's cache between the policies' turn and the readers'.
+  constexpr std::size_t kMostQueuedCalls = 1024;
+  for (const Event& event : events) {
+    queue(event);
+    if (calls_.size() >= kMostQueuedCalls) settle();
+  }
   settle();
 }
 

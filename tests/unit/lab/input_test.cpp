@@ -303,6 +303,8 @@ TEST_F(InputTest, DatesAreReadWhereTheyHaveOneMeaning) {
   }
   EXPECT_EQ(read_trace("key,time\na,03/01/2026\na,03/14/2026\n").value().at(0).time_s,
             kMidnight - 13 * 86400);
+  EXPECT_THAT(described("key,time\na,46095.5\n", {"a"}),
+              ElementsAre("read a", HasSubstr("counts days")));
   expect_refusal(time_of("01/02/2026"), "line 2: \"01/02/2026\" in column \"time\" is ambiguous");
   expect_refusal(read_trace("key,time\na,14/03/2026\na,03/15/2026\n"),
                  "line 3: \"03/15/2026\" in column \"time\" has day and month in the other order");
