@@ -85,7 +85,10 @@ std::optional<WrittenDate> scan_date(DateScanner& text) {
   std::array<Part, 3> parts;
   std::string_view separator;
   for (Part& part : parts) {
-    if (&part != parts.data() && (separator = text.any_of(" ,./-")).empty()) return std::nullopt;
+    if (&part != parts.data()) {
+      separator = text.any_of(" ,./-");
+      if (separator.empty()) return std::nullopt;
+    }
     const std::string_view digits = text.digits();
     const auto value = digits.empty() ? text.name(kMonthNames) : parse_integer<int>(digits);
     if (!value || digits.size() == 3 || digits.size() > 4) return std::nullopt;

@@ -44,16 +44,17 @@ void EventReader::add_change(const TraceRecord& record) {
 
 Event& EventReader::add(Event::Action action, std::uint64_t key, std::uint64_t size_bytes,
                         std::uint32_t version) {
-  return batch_.emplace_back(
-      Event{.object = policy::mix(key + policy::mix(size_bytes)),
-            .size_bytes = size_bytes,
-            .range = {0, size_bytes},
-            .time_s = time_s_,
-            .version = version,
-            .layout = network_.layout_of(key, size_bytes),
-            .action = action,
-            .slowed = !scenario_.slowed.empty() && requests_ >= scenario_.slowed_from_request,
-            .measured = requests_ >= scenario_.warmup_requests});
+  Event& event = batch_.emplace_back();
+  event.object = policy::mix(key + policy::mix(size_bytes));
+  event.size_bytes = size_bytes;
+  event.range.length = size_bytes;
+  event.time_s = time_s_;
+  event.version = version;
+  event.layout = network_.layout_of(key, size_bytes);
+  event.action = action;
+  event.slowed = !scenario_.slowed.empty() && requests_ >= scenario_.slowed_from_request;
+  event.measured = requests_ >= scenario_.warmup_requests;
+  return event;
 }
 
 std::uint64_t EventReader::size_of(const TraceRecord& record) const {

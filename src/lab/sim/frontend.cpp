@@ -17,12 +17,7 @@ SimulatedFrontend::SimulatedFrontend(const Scenario& scenario, const Network& ne
       disk_(std::move(disk)) {}
 
 void SimulatedFrontend::replay(std::span<const Event> events) {
-  // Few enough to stay in the processor's cache between the policies' turn and the readers'.
-  constexpr std::size_t kMostQueuedCalls = 1024;
-  for (const Event& event : events) {
-    queue(event);
-    if (calls_.size() >= kMostQueuedCalls) settle();
-  }
+  for (const Event& event : events) queue(event);
   settle();
 }
 
@@ -34,7 +29,7 @@ void SimulatedFrontend::queue(const Event& event) {
                                                             : kErase;
   network_.for_each_stripe(event, [&](const StripePart& part) {
     if (part.is_whole()) {
-      calls_.push_back({&event, item_of(part.id, event.version), part.chunk_bytes, 0, kind});
+      calls_.emplace_back(&event, item_of(part.id, event.version), part.chunk_bytes, 0.0F, kind);
     } else {
       settle();
       read_range(event, part);
