@@ -21,12 +21,11 @@ void SimulatedFrontend::replay(std::span<const Event> events) {
   settle();
 }
 
-// Only a range asks for different items as different ones are held, so only it ends a run of calls.
+// A range and an erase depend on what is held, so the calls before them are settled first.
 void SimulatedFrontend::queue(const Event& event) {
+  if (event.action == Event::Action::kErase) return erase(event);
   using enum PolicyCall::Kind;
-  const auto kind = event.action == Event::Action::kRead    ? kStripe
-                    : event.action == Event::Action::kOffer ? kOffer
-                                                            : kErase;
+  const auto kind = event.action == Event::Action::kRead ? kStripe : kOffer;
   network_.for_each_stripe(event, [&](const StripePart& part) {
     if (part.is_whole()) {
       calls_.emplace_back(&event, item_of(part.id, event.version), part.chunk_bytes, 0.0F, kind);
@@ -38,6 +37,19 @@ void SimulatedFrontend::queue(const Event& event) {
   if (kind != kStripe) return;
   if (calls_.empty() || calls_.back().event != &event) calls_.push_back({&event});
   calls_.back().ends_read = true;
+}
+
+// A policy is not told of a stripe that its tier does not hold.
+void SimulatedFrontend::erase(const Event& event) {
+  settle();
+  network_.for_each_stripe(event, [&](const StripePart& part) {
+    const policy::ItemId item = item_of(part.id, event.version);
+    const Holdings held = holdings(item);
+    calls_.push_back({.event = &event,
+                      .item = item,
+                      .kind = PolicyCall::Kind::kErase,
+                      .heard = {held.memory.chunks > 0, held.disk.chunks > 0}});
+  });
 }
 
 void SimulatedFrontend::settle() {

@@ -29,6 +29,7 @@ class SimulatedFrontend {
   };
 
   void queue(const Event& event);
+  void erase(const Event& event);
   void settle();
   void read_stripe(const PolicyCall& call, Holdings held);
   void read_range(const Event& event, const StripePart& part);

@@ -212,14 +212,18 @@ TEST(Writes, OfferTheNewVersionAndThenEraseOneThatWasRead) {
   EXPECT_EQ(heard.result.origin_bytes, 0);
 }
 
-TEST(Writes, CopiesAndDeletesOnlyEraseAndLeaveThePieces) {
+TEST(Writes, CopiesAndDeletesEraseOnlyTheStripesThatATierHolds) {
   Scenario unoffered = even_backends();
   unoffered.cache_writes = false;
   for (const auto& [operation, scenario] : {std::pair(Operation::kReplace, even_backends()),
                                             {Operation::kDelete, even_backends()},
                                             {Operation::kWrite, unoffered}}) {
-    EXPECT_THAT(overhear(2, 2, {part(0, 1), change(operation), part(0, 1)}, scenario).memory,
-                ElementsAre("read a 1x16384 10ms", "erase b", "read c 1x16384 10ms"));
+    const Overheard heard =
+        overhear(0, 2, {part(0, 1), whole(), change(operation), part(0, 1)}, scenario);
+    EXPECT_THAT(heard.disk, ElementsAre("read a 1x16448 10ms", "read b 2x1049088 10ms", "erase b",
+                                        "read c 1x16448 10ms"));
+    EXPECT_THAT(heard.memory,
+                ElementsAre("read a 1x16384 10ms", "read b 2x1048576 10ms", "read c 1x16384 10ms"));
   }
 }
 

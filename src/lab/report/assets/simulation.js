@@ -6,9 +6,9 @@ const hasDisk = rows.some((row) => row.disk_bytes > 0);
 const percent = (ratio) => `${fixed(100 * ratio, 1)}%`;
 const cacheOf = (row) => `${row.cache_bytes}+${row.disk_bytes}`;
 // A row for each point on the axis.
-const caches = [...new Map(rows.map((row) => [cacheOf(row), row])).values()]
+const points = [...new Map(rows.map((row) => [cacheOf(row), row])).values()]
   .sort((a, b) => a.disk_bytes - b.disk_bytes || a.cache_bytes - b.cache_bytes);
-const places = caches.map(cacheOf);
+const places = points.map(cacheOf);
 
 function sizeName(bytes) {
   const unit = Math.min(4, Math.floor(Math.log2(Math.max(bytes, 1)) / 10));
@@ -32,10 +32,10 @@ show(
   element("p", `Simulated by farcache: ${fixed(rows[0].requests)} requests at each site.`),
 );
 showCharts(distinct(rows.map((row) => row.site)).map(sitePanel), {
-  labels: caches.map(cacheName),
+  labels: points.map(cacheName),
   x: hasDisk ? "memory + disk" : "cache size",
   y: "mean latency (ms)",
-  type: caches.length > 1 ? "line" : "bar",
+  type: points.length > 1 ? "line" : "bar",
 });
 show(table(
   [
