@@ -1,13 +1,14 @@
-"""Load from `farcache bench`, and far-away buckets from `farcache emulate`."""
+"""Load from `farcache bench` and wrk, and far-away buckets from `farcache emulate`."""
 
 import contextlib
+import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from harness.gateway import Settings
-from harness.process import BINARY, Daemon, farcache_json
+from harness.process import BINARY, Daemon, farcache_json, run
 
 
 def bench(endpoint: str, /, **flags: object) -> Any:
@@ -16,6 +17,15 @@ def bench(endpoint: str, /, **flags: object) -> Any:
     for name, value in flags.items():
         words += [f"--{name.replace('_', '-')}"] + ([] if value is True else [value])
     return farcache_json("bench", "--endpoint", endpoint, *words, timeout_s=1200)
+
+
+def wrk(url: str, connections: int, seconds: int, *flags: object, threads: int = 1) -> float:
+    """Requests a second, over connections that are kept alive. Any error is raised."""
+    report = run("wrk", f"-t{threads}", f"-c{connections}", f"-d{seconds}s", *flags, url).stdout
+    rate = re.search(r"Requests/sec:\s+([\d.]+)", report)
+    if not rate or "Non-2xx" in report or "Socket errors" in report:
+        raise RuntimeError(f"wrk met errors:\n{report}")
+    return float(rate[1])
 
 
 @contextlib.contextmanager
