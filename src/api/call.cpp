@@ -18,6 +18,15 @@ std::optional<std::string> bucket_in_host(const http::Request& request, std::str
   return name.substr(0, name.size() - suffix.size());
 }
 
+bool has_too_many_parameters(std::string_view query) {
+  for (std::size_t count = 0; count < kMaxQueryParameters; ++count) {
+    const std::size_t separator = query.find('&');
+    if (separator == std::string_view::npos) return false;
+    query.remove_prefix(separator + 1);
+  }
+  return true;
+}
+
 }  // namespace
 
 Call::Call(Shared& service, http::Exchange& its_exchange)
@@ -34,12 +43,12 @@ Call::Call(Shared& service, http::Exchange& its_exchange)
 }
 
 Outcome<> Call::parse_target() {
-  if (std::ranges::count(request.query, '&') >= static_cast<int>(kMaxQueryParameters)) {
+  if (has_too_many_parameters(request.query)) {
     return refuse(S3Code::kInvalidURI,
                   fmt::format("the URL has more than {} parameters", kMaxQueryParameters));
   }
   auto decoded_path = sigv4::decode_path(request.path);
-  auto decoded_query = sigv4::parse_query(request.query);
+  auto decoded_query = sigv4::Query::parse(request.query);
   if (!decoded_path || !decoded_query || !request.path.starts_with('/')) {
     return refuse(S3Code::kInvalidURI, "the URL lacks its leading slash, or has a broken % escape");
   }
@@ -52,11 +61,6 @@ Outcome<> Call::parse_target() {
   bucket = virtual_host ? std::move(*named_by_host) : std::string(take_until(rest, '/'));
   key = rest;
   return accepted();
-}
-
-std::optional<std::string_view> Call::header(std::string_view name) const {
-  const auto sent = request.header(name);
-  return sent || parameter_headers.empty() ? sent : sigv4::find_value(parameter_headers, name);
 }
 
 std::vector<http::Header> Call::all_headers() const {

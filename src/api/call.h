@@ -20,7 +20,10 @@ struct Call {
   Outcome<> parse_target();
 
   // Headers include those that a presigned URL carries as parameters.
-  [[nodiscard]] std::optional<std::string_view> header(std::string_view name) const;
+  [[nodiscard]] std::optional<std::string_view> header(std::string_view name) const {
+    const auto sent = request.header(name);
+    return sent ? sent : sigv4::find_value(parameter_headers, name);
+  }
   [[nodiscard]] std::vector<http::Header> all_headers() const;
   [[nodiscard]] std::optional<std::string_view> parameter(std::string_view name) const {
     return sigv4::find_value(query, name);
@@ -61,7 +64,7 @@ struct Call {
   std::string bucket;
   std::string key;
   bool virtual_host = false;
-  sigv4::Pairs query;
+  sigv4::Query query;
   sigv4::Pairs parameter_headers;
 
   struct Signature {

@@ -62,7 +62,7 @@ Result<Claim> parse_authorization(std::string_view header) {
   return checked(algorithm, claim);
 }
 
-Result<Claim> parse_presigned(const Pairs& query) {
+Result<Claim> parse_presigned(const Query& query) {
   const auto parameter = [&query](std::string_view name) {
     return find_value(query, name).value_or("");
   };

@@ -19,6 +19,6 @@ struct Claim {
 
 // These fail with kInvalid, and their messages repeat nothing of the request.
 Result<Claim> parse_authorization(std::string_view header);
-Result<Claim> parse_presigned(const Pairs& query);
+Result<Claim> parse_presigned(const Query& query);
 
 }  // namespace farcache::sigv4

@@ -15,9 +15,30 @@ namespace farcache::sigv4 {
 
 std::string Digest::hex() const { return to_hex(view()); }
 
+// The loop has a fixed length and no table, so it becomes vector instructions.
+std::array<char, 2 * Digest::kSize> Digest::hex_digits() const {
+  const auto digit = [](unsigned char value) {
+    return static_cast<char>(value + (value < 10 ? '0' : 'a' - 10));
+  };
+  const std::array<char, kSize> own = bytes;  // The result cannot overlap a copy.
+  std::array<char, 2 * kSize> digits{};
+  for (std::size_t i = 0; i < kSize; ++i) {
+    const auto byte = static_cast<unsigned char>(own[i]);
+    digits[2 * i] = digit(byte / 16);
+    digits[2 * i + 1] = digit(byte % 16);
+  }
+  return digits;
+}
+
 bool Digest::matches_hex(std::string_view text) const {
-  const std::string own = hex();
-  return text.size() == own.size() && CRYPTO_memcmp(text.data(), own.data(), own.size()) == 0;
+  const auto own = hex_digits();
+  if (text.size() != own.size()) return false;
+  constexpr std::size_t kPiece = 16;  // At any other size OpenSSL compares byte by byte.
+  int differs = 0;
+  for (std::size_t i = 0; i < own.size(); i += kPiece) {
+    differs |= CRYPTO_memcmp(&text[i], &own[i], kPiece);
+  }
+  return differs == 0;
 }
 
 Sha256::Sha256() { SHA256_Init(&state_); }

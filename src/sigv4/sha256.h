@@ -9,10 +9,14 @@
 namespace farcache::sigv4 {
 
 struct Digest {
-  std::array<char, SHA256_DIGEST_LENGTH> bytes{};
+  static constexpr std::size_t kSize = SHA256_DIGEST_LENGTH;
+
+  std::array<char, kSize> bytes{};
 
   [[nodiscard]] std::string_view view() const { return {bytes.data(), bytes.size()}; }
   [[nodiscard]] std::string hex() const;
+  // The same, with no allocation.
+  [[nodiscard]] std::array<char, 2 * kSize> hex_digits() const;
   // Takes the same time wherever they differ.
   [[nodiscard]] bool matches_hex(std::string_view text) const;
 };

@@ -1,5 +1,7 @@
 #include "sigv4/signature.h"
 
+#include <algorithm>
+
 #include <fmt/core.h>
 
 #include "base/split.h"
@@ -11,12 +13,9 @@ namespace {
 std::string join_lines(std::initializer_list<std::string_view> lines) {
   std::size_t size = 0;
   for (const std::string_view line : lines) size += line.size() + 1;
-  std::string text;
-  text.reserve(size);
-  for (const std::string_view line : lines) {
-    text += line;
-    text += '\n';
-  }
+  std::string text(size, '\n');
+  char* out = text.data();
+  for (const std::string_view line : lines) out += line.copy(out, line.size()) + 1;
   text.pop_back();
   return text;
 }
@@ -56,11 +55,12 @@ std::optional<WallTime> parse_timestamp(std::string_view text) {
 }
 
 void append_canonical_value(std::string& out, std::string_view value) {
-  bool after_blank = false;
-  for (const char c : trim(value)) {
-    const bool blank = c == ' ' || c == '\t';
-    if (!blank || !after_blank) out += blank ? ' ' : c;
-    after_blank = blank;
+  const auto is_blank = [](char c) { return c == ' ' || c == '\t'; };
+  for (value = trim(value); !value.empty();) {
+    const auto* const word_end = std::ranges::find_if(value, is_blank);
+    out += std::string_view(value.begin(), word_end);
+    if (word_end != value.end()) out += ' ';
+    value = {std::find_if_not(word_end, value.end(), is_blank), value.end()};
   }
 }
 
@@ -71,7 +71,8 @@ Digest SigningKey::sign(std::string_view timestamp, const CanonicalRequest& requ
   const Digest hash =
       sha256(join_lines({request.method, request.path, request.query, request.headers,
                          request.signed_headers, request.payload_hash}));
-  return sign_lines({kAlgorithm, timestamp, scope_, hash.hex()});
+  const auto hex = hash.hex_digits();
+  return sign_lines({kAlgorithm, timestamp, scope_, {hex.data(), hex.size()}});
 }
 
 Digest SigningKey::sign_chunk(std::string_view timestamp, std::string_view previous,

@@ -4,7 +4,6 @@
 #include <array>
 
 #include "base/split.h"
-#include "base/text.h"
 
 namespace farcache::sigv4 {
 namespace {
@@ -20,37 +19,52 @@ constexpr std::array<bool, 256> kUnreserved = [] {
 
 bool is_unreserved(char c) { return kUnreserved[static_cast<unsigned char>(c)]; }
 
-void append_encoded(std::string& out, std::string_view text, bool keep_slashes) {
-  constexpr std::string_view kDigits = "0123456789ABCDEF";
-  std::size_t plain_from = 0;
-  for (std::size_t i = 0; i < text.size(); ++i) {
-    if (is_unreserved(text[i]) || (keep_slashes && text[i] == '/')) continue;
-    const auto byte = static_cast<unsigned char>(text[i]);
-    out += text.substr(plain_from, i - plain_from);
-    out += '%';
-    out += kDigits[byte / 16];
-    out += kDigits[byte % 16];
-    plain_from = i + 1;
-  }
-  out += text.substr(plain_from);
-}
+// What one byte may become.
+constexpr std::size_t kEscapeSize = 3;
 
-bool decode_in_place(std::string& text) {
-  std::size_t end = text.find('%');
-  if (end == std::string::npos) return true;
-  for (std::size_t i = end; i < text.size(); ++i) {
-    if (text[i] != '%') {
-      text[end++] = text[i];
+// Returns the end of what it wrote.
+char* write_encoded(std::string_view text, char* out, bool keep_slashes = false) {
+  constexpr std::string_view kDigits = "0123456789ABCDEF";
+  for (const char c : text) {
+    if (is_unreserved(c) || (keep_slashes && c == '/')) [[likely]] {
+      *out++ = c;
       continue;
     }
-    if (text.size() - i < 3) return false;
-    const auto byte = parse_integer<unsigned char>(std::string_view(text).substr(i + 1, 2), 16);
-    if (!byte) return false;
-    text[end++] = static_cast<char>(*byte);
-    i += 2;
+    const auto byte = static_cast<unsigned char>(c);
+    *out++ = '%';
+    *out++ = kDigits[byte / 16];
+    *out++ = kDigits[byte % 16];
   }
-  text.resize(end);
-  return true;
+  return out;
+}
+
+std::string encode(std::string_view text, bool keep_slashes) {
+  std::string encoded(kEscapeSize * text.size(), '\0');
+  encoded.resize(write_encoded(text, encoded.data(), keep_slashes) - encoded.data());
+  return encoded;
+}
+
+// Negative if it is no hex digit.
+int digit_value(char c) {
+  if (c >= '0' && c <= '9') return c - '0';
+  if (c >= 'A' && c <= 'F') return c - 'A' + 10;
+  return c >= 'a' && c <= 'f' ? c - 'a' + 10 : -1;
+}
+
+// Returns the end of what it wrote, or null for a broken escape. A + becomes `plus`.
+char* write_decoded(std::string_view text, char* out, char plus) {
+  for (std::size_t i = 0; i < text.size(); ++i) {
+    if (text[i] != '%') [[likely]] {
+      *out++ = text[i] == '+' ? plus : text[i];
+      continue;
+    }
+    if (text.size() - i < kEscapeSize) return nullptr;
+    const int high = digit_value(text[++i]);
+    const int low = digit_value(text[++i]);
+    if (high < 0 || low < 0) return nullptr;
+    *out++ = static_cast<char>(high * 16 + low);
+  }
+  return out;
 }
 
 // Whether `a` sorts before `b` once both are encoded: % comes before every unreserved character.
@@ -58,77 +72,88 @@ bool before_when_encoded(std::string_view a, std::string_view b) {
   const auto rank = [](char c) {
     return static_cast<unsigned char>(c) + (is_unreserved(c) ? 256 : 0);
   };
-  const auto [in_a, in_b] = std::ranges::mismatch(a, b);
-  return in_b != b.end() && (in_a == a.end() || rank(*in_a) < rank(*in_b));
+  const std::size_t common = std::min(a.size(), b.size());
+  for (std::size_t i = 0; i < common; ++i) {
+    if (a[i] != b[i]) return rank(a[i]) < rank(b[i]);
+  }
+  return a.size() < b.size();
+}
+
+std::string canonical_form(std::vector<Query::Parameter> parameters) {
+  std::erase_if(parameters, [](const auto& pair) { return pair.first == "X-Amz-Signature"; });
+  const auto before = [](const Query::Parameter& a, const Query::Parameter& b) {
+    return a.first == b.first ? before_when_encoded(a.second, b.second)
+                              : before_when_encoded(a.first, b.first);
+  };
+  std::ranges::sort(parameters, before);
+
+  std::size_t most = 0;
+  for (const auto& [name, value] : parameters) {
+    most += kEscapeSize * (name.size() + value.size()) + 2;
+  }
+  std::string text(most, '\0');
+  char* out = text.data();
+  for (const auto& [name, value] : parameters) {
+    if (out != text.data()) *out++ = '&';
+    out = write_encoded(name, out);
+    *out++ = '=';
+    out = write_encoded(value, out);
+  }
+  text.resize(out - text.data());
+  return text;
 }
 
 }  // namespace
 
-std::string encode_component(std::string_view text) {
-  std::string encoded;
-  append_encoded(encoded, text, false);
-  return encoded;
-}
-
-std::string encode_path(std::string_view path) {
-  std::string encoded;
-  append_encoded(encoded, path, true);
-  return encoded;
-}
+std::string encode_component(std::string_view text) { return encode(text, false); }
+std::string encode_path(std::string_view path) { return encode(path, true); }
 
 std::optional<std::string> decode_path(std::string_view path) {
   std::string decoded(path);
-  if (!decode_in_place(decoded)) return std::nullopt;
+  if (path.find('%') == std::string_view::npos) return decoded;
+  const char* const end = write_decoded(path, decoded.data(), '+');
+  if (end == nullptr) return std::nullopt;
+  decoded.resize(end - decoded.data());
   return decoded;
 }
 
-std::optional<Pairs> parse_query(std::string_view query) {
+std::optional<Query> Query::parse(std::string_view text) {
   constexpr std::size_t kTypicalCount = 8;
-  Pairs pairs;
-  if (!query.empty()) pairs.reserve(kTypicalCount);
-  const bool has_plus = query.find('+') != std::string_view::npos;
-  while (!query.empty()) {
-    std::string_view value = take_until(query, '&');
+  Query query;
+  if (text.empty()) return query;
+  query.parameters_.reserve(kTypicalCount);
+  query.decoded_ = std::make_unique_for_overwrite<char[]>(text.size());
+  char* unused = query.decoded_.get();
+
+  const bool has_plus = text.find('+') != std::string_view::npos;
+  while (!text.empty()) {
+    std::string_view value = take_until(text, '&');
     if (value.empty()) continue;
+    const bool plain = !has_plus && value.find('%') == std::string_view::npos;
     const std::string_view name = take_until(value, '=');
-    auto& pair = pairs.emplace_back(name, value);
-    for (std::string* text : {&pair.first, &pair.second}) {
-      if (has_plus) std::ranges::replace(*text, '+', ' ');
-      if (!decode_in_place(*text)) return std::nullopt;
+    Parameter& parameter = query.parameters_.emplace_back(name, value);
+    if (plain) continue;
+    for (std::string_view* part : {&parameter.first, &parameter.second}) {
+      char* const end = write_decoded(*part, unused, ' ');
+      if (end == nullptr) return std::nullopt;
+      *part = {std::exchange(unused, end), end};
     }
   }
-  return pairs;
+  return query;
+}
+
+std::optional<Pairs> parse_query(std::string_view query) {
+  const std::optional<Query> parsed = Query::parse(query);
+  if (!parsed) return std::nullopt;
+  return Pairs(parsed->begin(), parsed->end());
 }
 
 std::string canonical_query(const Pairs& query) {
-  std::vector<const Pairs::value_type*> sorted;
-  sorted.reserve(query.size());
-  std::size_t size = 0;
-  for (const auto& pair : query) {
-    if (pair.first == std::string_view("X-Amz-Signature")) continue;
-    sorted.push_back(&pair);
-    size += pair.first.size() + pair.second.size();
-  }
-  std::ranges::sort(sorted, [](const auto* a, const auto* b) {
-    return a->first == b->first ? before_when_encoded(a->second, b->second)
-                                : before_when_encoded(a->first, b->first);
-  });
-  std::string text;
-  text.reserve(2 * size);
-  for (const auto* pair : sorted) {
-    if (!text.empty()) text += '&';
-    append_encoded(text, pair->first, false);
-    text += '=';
-    append_encoded(text, pair->second, false);
-  }
-  return text;
+  return canonical_form({query.begin(), query.end()});
 }
 
-std::optional<std::string_view> find_value(const Pairs& pairs, std::string_view name) {
-  for (const auto& pair : pairs) {
-    if (pair.first == name) return pair.second;
-  }
-  return std::nullopt;
+std::string canonical_query(const Query& query) {
+  return canonical_form({query.begin(), query.end()});
 }
 
 }  // namespace farcache::sigv4

@@ -15,7 +15,7 @@ static void check(const Result<Claim>& claim) {
 
 void fuzz_one(std::string_view input) {
   check(parse_authorization(input));
-  if (const auto query = parse_query(input)) {
+  if (const auto query = Query::parse(input)) {
     check(parse_presigned(*query));
     const std::string canonical = canonical_query(*query);
     require(canonical_query(parse_query(canonical).value()) == canonical);

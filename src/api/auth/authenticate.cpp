@@ -23,10 +23,9 @@ void adopt_parameters_as_headers(Call& call) {
 }  // namespace
 
 bool is_signing_parameter(std::string_view name) {
-  constexpr std::array<std::string_view, 9> kNames{
-      "X-Amz-Algorithm", "X-Amz-Credential", "X-Amz-Date", "X-Amz-Expires", "X-Amz-SignedHeaders",
-      "X-Amz-Signature", "AWSAccessKeyId",   "Expires",    "Signature"};
-  return std::ranges::find(kNames, name) != kNames.end();
+  return name == "X-Amz-Algorithm" || name == "X-Amz-Credential" || name == "X-Amz-Date" ||
+         name == "X-Amz-Expires" || name == "X-Amz-SignedHeaders" || name == "X-Amz-Signature" ||
+         name == "AWSAccessKeyId" || name == "Expires" || name == "Signature";
 }
 
 Outcome<> authenticate(Call& call) {

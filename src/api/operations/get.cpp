@@ -59,7 +59,7 @@ void add_stored_headers(Call& call, const catalog::TextMap& stored, bool only_fo
   std::vector<std::string_view> overridden;
   for (const auto& [parameter, value] : call.query) {
     if (!parameter.starts_with(kOverride)) continue;
-    const std::string_view name = std::string_view(parameter).substr(kOverride.size());
+    const std::string_view name = parameter.substr(kOverride.size());
     if (std::ranges::count(kContentHeaders, name) > 0) add(overridden.emplace_back(name), value);
   }
   for (const auto& [name, value] : stored) {

@@ -52,6 +52,33 @@ TEST(Uri, QueriesAreSortedAsEncoded) {
             "a=1%201&a=2&a%7B=%2F&a-b=%2B&uploads=");
 }
 
+TEST(Uri, AQueryKeepsItsDecodedPartsWhenMoved) {
+  std::optional<Query> parsed = Query::parse("%61=%2f%2F&b=c=d&%65");
+  ASSERT_TRUE(parsed);
+  const Query query = std::move(*parsed);
+  parsed.reset();
+  EXPECT_EQ(Pairs(query.begin(), query.end()), (Pairs{{"a", "//"}, {"b", "c=d"}, {"e", ""}}));
+  EXPECT_EQ(canonical_query(query), "a=%2F%2F&b=c%3Dd&e=");
+  for (const char* broken : {"a=%", "%4=1", "a=%4&1", "a=%g0"}) EXPECT_FALSE(Query::parse(broken));
+}
+
+TEST(Digest, MatchesOnlyItsOwnLowerCaseHex) {
+  EXPECT_TRUE(sha256("").matches_hex(kEmptyPayloadHash));
+  EXPECT_FALSE(sha256("").matches_hex(kEmptyPayloadHash.substr(0, 63)));
+  for (std::size_t place = 0; place < kEmptyPayloadHash.size(); ++place) {
+    std::string other(kEmptyPayloadHash);
+    other[place] ^= 0x20;
+    EXPECT_FALSE(sha256("").matches_hex(other)) << other;
+  }
+}
+
+TEST(CanonicalValue, HasSingleSpacesOnlyBetweenWords) {
+  std::string text = "name:";
+  append_canonical_value(text, " \ta \t b\tc  ");
+  append_canonical_value(text, "  ");
+  EXPECT_EQ(text, "name:a b c");
+}
+
 TEST(Uri, PathsAreDecodedOnce) {
   EXPECT_EQ(encode_path("/a b/../+%~"), "/a%20b/../%2B%25~");
   EXPECT_EQ(decode_path("/a+%2525"), "/a+%25");
