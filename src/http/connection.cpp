@@ -18,8 +18,10 @@ auto ended_early() { return fail(Code::kUnavailable, "the request's body ended e
 
 }  // namespace
 
-Connection::Connection(Socket socket, std::shared_ptr<TlsContext> tls, const Limits& limits)
+Connection::Connection(Socket socket, std::shared_ptr<TlsContext> tls, const Limits& limits,
+                       Convoy& convoy)
     : limits_(limits),
+      convoy_(convoy),
       transport_(std::move(socket), std::move(tls)),
       watchdog_(limits),
       remote_address_(transport_.remote_address()),
@@ -29,11 +31,25 @@ Task<> Connection::serve(Handler& handler, bool admitted) {
   const bool greeted = co_await transport_.shake_hands();
   if (!greeted) co_return;
   while (true) {
-    const std::size_t head_size = co_await read_head();
-    if (head_size == 0) co_return;
+    const std::size_t head_size = find_head();
+    if (head_size == 0) {
+      const std::size_t capacity = std::min(2 * buffered().size(), limits_.max_head_size + 1);
+      const std::size_t count = co_await transport_.read_some(make_room(capacity));
+      if (count == 0) co_return;
+      input_end_ += count;
+      if (watchdog_.wait() == Wait::kRequest) watchdog_.begin(Wait::kRestOfHead);
+      co_await convoy_.regroup();
+      continue;
+    }
     const std::optional<Refusal> refusal = start_exchange(head_size, admitted);
     Task<> answering = refusal ? handler.refuse(*this, *refusal) : handler.handle(*this);
     co_await std::move(answering);
+    if (std::exchange(held_, false)) {
+      co_await convoy_.regroup();
+      write_now();
+      if (!output_.empty()) std::ignore = co_await flush();
+      co_await convoy_.regroup();
+    }
     if (broken_ || !responding_ || unwritten_ > 0 || !output_.empty()) co_return;
 
     if (closing_) {
@@ -90,25 +106,18 @@ std::span<char> Connection::make_room(std::size_t capacity) {
 }
 
 // The size of the head that starts the input; over the limit if it has no end within that, and 0
-// if the connection ended.
-Task<std::size_t> Connection::read_head() {
-  for (std::size_t searched = 0;;) {
-    while (buffered().starts_with("\r\n")) {
-      input_begin_ += 2;
-      searched = 0;
-    }
-    const std::size_t end = buffered().find(kBlankLine, searched);
-    if (end != std::string_view::npos) co_return end + kBlankLine.size();
-    const std::size_t size = buffered().size();
-    if (size > limits_.max_head_size) co_return size;
-    searched = size - std::min(size, kBlankLine.size());
-
-    const std::size_t capacity = std::min(2 * size, limits_.max_head_size + 1);
-    const std::size_t count = co_await transport_.read_some(make_room(capacity));
-    if (count == 0) co_return 0;
-    input_end_ += count;
-    if (watchdog_.wait() == Wait::kRequest) watchdog_.begin(Wait::kRestOfHead);
+// if more is needed.
+std::size_t Connection::find_head() {
+  while (buffered().starts_with("\r\n")) {
+    input_begin_ += 2;
+    searched_ = 0;
   }
+  const std::size_t end = buffered().find(kBlankLine, std::exchange(searched_, 0));
+  if (end != std::string_view::npos) return end + kBlankLine.size();
+  const std::size_t size = buffered().size();
+  if (size > limits_.max_head_size) return size;
+  searched_ = size - std::min(size, kBlankLine.size());
+  return 0;
 }
 
 std::optional<Refusal> Connection::start_exchange(std::size_t head_size, bool admitted) {
@@ -156,7 +165,7 @@ Task<Result<std::size_t>> Connection::read(std::span<char> into) {
 
 Task<std::size_t> Connection::receive(std::span<char> into) {
   watchdog_.begin(Wait::kBody);
-  const std::size_t count = co_await transport_.read_some(into);
+  const std::size_t count = co_await transport_.read_body(into);
   watchdog_.begin(Wait::kHandler);
   if (count == 0) closing_ = true;
   co_return count;

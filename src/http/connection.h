@@ -3,6 +3,8 @@
 #include <string>
 #include <vector>
 
+#include "http/convoy.h"
+#include "http/head_text.h"
 #include "http/parser.h"
 #include "http/server.h"
 #include "http/transport.h"
@@ -13,7 +15,7 @@ namespace farcache::http {
 // One client, and the exchange in progress with it. It lives on one loop.
 class Connection final : public Exchange {
  public:
-  Connection(Socket socket, std::shared_ptr<TlsContext> tls, const Limits& limits);
+  Connection(Socket socket, std::shared_ptr<TlsContext> tls, const Limits& limits, Convoy& convoy);
 
   // Serves requests until the connection ends. Without `admitted` it refuses the first.
   Task<> serve(Handler& handler, bool admitted);
@@ -43,7 +45,7 @@ class Connection final : public Exchange {
 
   [[nodiscard]] std::string_view buffered() const;
   std::span<char> make_room(std::size_t capacity);
-  Task<std::size_t> read_head();
+  std::size_t find_head();
   std::optional<Refusal> start_exchange(std::size_t head_size, bool admitted);
   Task<std::size_t> receive(std::span<char> into);
   Task<Result<std::size_t>> read_chunks(std::span<char> into);
@@ -53,9 +55,12 @@ class Connection final : public Exchange {
 
   void queue_head(int status, std::optional<std::uint64_t> content_length);
   void queue_body(std::string_view piece);
+  Task<Result<>> submit();
+  void write_now();
   Task<Result<>> flush();
 
   const Limits& limits_;
+  Convoy& convoy_;
   Transport transport_;
   Watchdog watchdog_;
   Parser parser_;
@@ -68,13 +73,15 @@ class Connection final : public Exchange {
   std::vector<char> input_;
   std::size_t input_begin_ = 0;
   std::size_t input_end_ = 0;
+  std::size_t searched_ = 0;  // So much of the input holds no end of a head.
   Request request_;
   std::uint64_t unread_ = 0;  // Of a body of known length.
   bool owes_continue_ = false;
 
-  std::string headers_;
-  std::string head_;
+  HeadText headers_;
+  HeadText head_;
   std::vector<boost::asio::const_buffer> output_;
+  bool held_ = false;  // A whole response is in head_, to be sent once the handler returns.
   bool responding_ = false;
   bool bodiless_ = false;
   std::uint64_t unwritten_ = 0;

@@ -41,7 +41,8 @@ struct Request {
 //
 // A call fails with kUnavailable once the client has gone or been cut off, and read() fails with
 // kInvalid on broken chunked framing. If the handler returns before the response is whole, the
-// connection is cut, so the client cannot take a part for the whole.
+// connection is cut, so the client cannot take a part for the whole. A small response that is given
+// in one call leaves only when the handler returns, so do nothing slow after it.
 class Exchange {
  public:
   virtual ~Exchange() = default;
@@ -64,7 +65,7 @@ class Exchange {
   virtual Task<Result<>> respond(int status, std::string_view body) = 0;
 
   // Or, to stream it: begin() once, then write() at least once, until `content_length` bytes are
-  // sent. The head leaves with the first write, and the pieces are not copied.
+  // sent. The head leaves with the first write, and large pieces are not copied.
   virtual void begin(int status, std::uint64_t content_length) = 0;
   virtual Task<Result<>> write(std::span<const Bytes> pieces) = 0;
 

@@ -11,10 +11,26 @@ namespace {
 
 namespace beast = boost::beast;
 
+// How much of `text` may be a request's target: all up to a space or a control character.
+std::size_t target_size(std::string_view text) {
+  const auto ends_it = [](char c) { return static_cast<unsigned char>(c) <= ' ' || c == '\x7f'; };
+  // A whole block becomes a few vector instructions.
+  constexpr std::size_t kBlock = 32;
+  std::size_t size = 0;
+  for (; size + kBlock <= text.size(); size += kBlock) {
+    unsigned char ends = 0;
+    for (std::size_t i = 0; i < kBlock; ++i) ends += ends_it(text[size + i]);
+    if (ends != 0) break;
+  }
+  while (size < text.size() && !ends_it(text[size])) ++size;
+  return size;
+}
+
 // Takes one message's callbacks. `text` has room for the whole head, so views of it stay valid.
 class MessageParser final : public beast::http::basic_parser<true> {
  public:
-  MessageParser(Request& request, std::string& text) : request_(request), text_(text) {}
+  MessageParser(Request& request, std::string& text, std::string_view target)
+      : request_(request), text_(text), target_(target) {}
 
   std::span<char> output;
   bool http_1_0 = false;
@@ -28,11 +44,11 @@ class MessageParser final : public beast::http::basic_parser<true> {
     return std::string_view(text_).substr(text_.size() - piece.size());
   }
 
-  void on_request_impl(beast::http::verb /*verb*/, Text method, Text sent, int version,
+  void on_request_impl(beast::http::verb /*verb*/, Text method, Text /*stand_in*/, int version,
                        Failure& /*failure*/) override {
     http_1_0 = version == 10;
     request_.method = keep(method);
-    std::string_view target = keep(sent);
+    std::string_view target = keep(target_);
     request_.path = take_until(target, '?');
     request_.query = target;
     // The form that clients send to a proxy.
@@ -74,12 +90,14 @@ class MessageParser final : public beast::http::basic_parser<true> {
 
   Request& request_;
   std::string& text_;
+  std::string_view target_;
 };
 
 }  // namespace
 
 struct Parser::State {
   std::string text;
+  std::string shortened;
   std::optional<MessageParser> message;
 };
 
@@ -90,7 +108,15 @@ bool Parser::parse_head(std::string_view head, Request& request) {
   state_->text.clear();
   state_->text.reserve(head.size());
   request.headers.clear();
-  MessageParser& message = state_->message.emplace(request, state_->text);
+
+  // Beast reads byte by byte, and a presigned target is most of a head. So it gets a stand-in.
+  const std::size_t start = std::min(head.find(' '), head.size() - 1) + 1;
+  const std::string_view target = head.substr(start, target_size(head.substr(start)));
+  if (!target.empty()) {
+    state_->shortened.assign(head.substr(0, start + 1)).append(head.substr(start + target.size()));
+    head = state_->shortened;
+  }
+  MessageParser& message = state_->message.emplace(request, state_->text, target);
   message.header_limit(static_cast<std::uint32_t>(head.size()));
   message.body_limit(boost::none);
 

@@ -12,6 +12,11 @@ namespace {
 // To skip more of an unread body would cost more than a new connection.
 constexpr std::uint64_t kMaxSkippedBody = 256 * kKiB;
 
+// Each connection may keep a buffer of this size.
+constexpr std::size_t kMaxHeldResponse = 8 * kKiB;
+
+Task<Result<>> written() { co_return ok(); }
+
 std::string_view current_date() {
   thread_local std::chrono::sys_seconds formatted_at;
   thread_local std::string text;
@@ -31,17 +36,7 @@ void drop_front(std::span<boost::asio::const_buffer>& pieces, std::size_t count)
 }  // namespace
 
 void Connection::add_header(std::string_view name, std::string_view value) {
-  const auto printable = [](char c) {
-    return (static_cast<unsigned char>(c) < ' ' && c != '\t') || c == '\x7f' ? ' ' : c;
-  };
-  const std::size_t start = headers_.size();
-  headers_.resize(start + name.size() + value.size() + 4);
-  char* out = std::ranges::transform(name, &headers_[start], printable).out;
-  *out++ = ':';
-  *out++ = ' ';
-  out = std::ranges::transform(value, out, printable).out;
-  *out++ = '\r';
-  *out = '\n';
+  headers_.add_field(name, value);
 }
 
 void Connection::begin(int status, std::uint64_t content_length) {
@@ -69,7 +64,7 @@ Task<Result<>> Connection::write_unsized(std::string_view piece, bool last) {
 void Connection::queue_head(int status, std::optional<std::uint64_t> content_length) {
   head_.clear();
   // Some clients hang on their next request unless an empty body is asked for too.
-  if (owes_continue_ && body_ended()) head_ += kContinue;
+  if (owes_continue_ && body_ended()) head_.add(kContinue);
   if (!body_ended() && (owes_continue_ || request_.chunked || unread_ > kMaxSkippedBody)) {
     closing_ = true;
   }
@@ -79,28 +74,27 @@ void Connection::queue_head(int status, std::optional<std::uint64_t> content_len
   bodiless_ = !has_length || request_.method == "HEAD";
   unwritten_ = bodiless_ ? 0 : content_length.value_or(std::numeric_limits<std::uint64_t>::max());
 
-  head_.append("HTTP/1.1 ").append(std::to_string(status)).append(" ");
-  head_.append(reason_phrase(status)).append("\r\nDate: ").append(current_date());
-  if (has_length && content_length)
-    head_.append("\r\nContent-Length: ").append(std::to_string(*content_length));
+  head_.add("HTTP/1.1 ").add_number(status).add(" ").add(reason_phrase(status));
+  head_.add("\r\nDate: ").add(current_date());
+  if (has_length && content_length) head_.add("\r\nContent-Length: ").add_number(*content_length);
   if (closing_) {
-    head_.append("\r\nConnection: close");
+    head_.add("\r\nConnection: close");
   } else if (parser_.is_http_1_0()) {
-    head_.append("\r\nConnection: keep-alive");
+    head_.add("\r\nConnection: keep-alive");
   }
-  head_.append("\r\n").append(headers_).append("\r\n");
-  output_.assign(1, boost::asio::buffer(head_));
+  head_.add("\r\n").add(headers_.view()).add("\r\n");
+  output_.assign(1, boost::asio::buffer(head_.view()));
 }
 
 Task<Result<>> Connection::respond(int status, std::string_view body) {
   begin(status, body.size());
   queue_body(body);
-  return flush();
+  return submit();
 }
 
 Task<Result<>> Connection::write(std::span<const Bytes> pieces) {
   for (const Bytes& piece : pieces) queue_body(piece.view());
-  return flush();
+  return submit();
 }
 
 void Connection::queue_body(std::string_view piece) {
@@ -111,12 +105,31 @@ void Connection::queue_body(std::string_view piece) {
   output_.emplace_back(piece.data(), piece.size());
 }
 
+Task<Result<>> Connection::submit() {
+  const bool has_head = !output_.empty() && output_.front().data() == head_.view().data();
+  // Later writes go through the loop, so that a long response takes turns with other connections.
+  if (!has_head || broken_) return flush();
+  if (unwritten_ > 0 || boost::asio::buffer_size(output_) > kMaxHeldResponse) {
+    write_now();
+    return flush();
+  }
+  // With a copy the handler can end now, while what it used is still in the processor's cache.
+  for (const boost::asio::const_buffer& piece : std::span(output_).subspan(1)) {
+    head_.add({static_cast<const char*>(piece.data()), piece.size()});
+  }
+  output_.assign(1, boost::asio::buffer(head_.view()));
+  held_ = true;
+  return written();
+}
+
+void Connection::write_now() {
+  std::span rest(output_);
+  drop_front(rest, transport_.write_now(rest));
+  output_.erase(output_.begin(), output_.end() - std::ssize(rest));
+}
+
 Task<Result<>> Connection::flush() {
   std::span rest(output_);
-  // Later writes go through the loop, so that a long response takes turns with other connections.
-  if (!rest.empty() && rest.front().data() == head_.data()) {
-    drop_front(rest, transport_.write_now(rest));
-  }
   while (!rest.empty() && !broken_) {
     watchdog_.begin(Wait::kBody);
     const std::size_t count = co_await transport_.write_some(rest);

@@ -46,15 +46,15 @@ class Shard {
  public:
   Shard(const Executor& executor, Handler& handler, const Limits& limits,
         std::atomic<std::size_t>& open)
-      : handler_(handler), limits_(limits), open_(open), timer_(executor) {}
+      : handler_(handler), limits_(limits), open_(open), timer_(executor), convoy_(executor) {}
 
   [[nodiscard]] Executor executor() { return timer_.get_executor(); }
 
   // `open_now` counts this connection too.
   Task<> serve(Socket socket, std::shared_ptr<TlsContext> tls, std::size_t open_now) {
     const bool admitted = open_now <= limits_.max_connections || evict_idlest();
-    const auto connection =
-        connections_.emplace(connections_.end(), std::move(socket), std::move(tls), limits_);
+    const auto connection = connections_.emplace(connections_.end(), std::move(socket),
+                                                 std::move(tls), limits_, convoy_);
     try {
       if (admitted || open_now <= limits_.max_connections + limits_.max_refusals) {
         co_await connection->serve(handler_, admitted);
@@ -101,6 +101,7 @@ class Shard {
   const Limits& limits_;
   std::atomic<std::size_t>& open_;
   boost::asio::steady_timer timer_;
+  Convoy convoy_;
   std::list<Connection> connections_;
   std::optional<std::chrono::steady_clock::time_point> deadline_;
 };

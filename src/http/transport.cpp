@@ -103,12 +103,14 @@ Task<bool> Transport::shake_hands() {
 }
 
 Task<std::size_t> Transport::read_some(std::span<char> into) {
-  error_code failure;
-  auto token = asio::redirect_error(asio::use_awaitable, failure);
+  auto token = asio::redirect_error(asio::use_awaitable, read_failure_);
   const asio::mutable_buffer buffer(into.data(), into.size());
-  auto reading =
-      tls_ ? tls_->stream.async_read_some(buffer, token) : socket_.async_read_some(buffer, token);
-  const std::size_t count = co_await std::move(reading);
+  return tls_ ? tls_->stream.async_read_some(buffer, token)
+              : socket_.async_read_some(buffer, token);
+}
+
+Task<std::size_t> Transport::read_body(std::span<char> into) {
+  const std::size_t count = co_await read_some(into);
   moved_ += count;
   co_return count;
 }
@@ -126,7 +128,10 @@ Task<std::size_t> Transport::write_some(Pieces pieces) {
 std::size_t Transport::write_now(Pieces pieces) {
   if (tls_) return 0;
   error_code met_again_by_write_some;
-  const std::size_t count = socket_.write_some(pieces, met_again_by_write_some);
+  // A lone buffer goes by send(), which costs less than sendmsg().
+  const std::size_t count = pieces.size() == 1
+                                ? socket_.write_some(pieces.front(), met_again_by_write_some)
+                                : socket_.write_some(pieces, met_again_by_write_some);
   moved_ += count;
   return count;
 }

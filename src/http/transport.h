@@ -35,6 +35,8 @@ class Transport {
 
   Task<bool> shake_hands();
   Task<std::size_t> read_some(std::span<char> into);
+  // The same, but it counts for bytes_moved().
+  Task<std::size_t> read_body(std::span<char> into);
   Task<std::size_t> write_some(Pieces pieces);
   // Writes what the socket takes at once, which saves a turn of the loop. It may be nothing.
   std::size_t write_now(Pieces pieces);
@@ -49,6 +51,7 @@ class Transport {
   Socket socket_;
   std::unique_ptr<Tls> tls_;
   std::uint64_t moved_ = 0;
+  boost::system::error_code read_failure_;  // Never looked at: a failed read moves 0 bytes.
 };
 
 }  // namespace farcache::http

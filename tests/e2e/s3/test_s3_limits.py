@@ -52,6 +52,20 @@ def test_pipelined_requests_and_an_unread_body(raw, bucket):
     assert replies[2].endswith(b"\r\n\r\n") and replies[3].endswith(b"\r\n\r\nx")
 
 
+@pytest.mark.parametrize("size", [7000, 9000], ids=["held", "sent at once"])
+def test_small_responses_stay_whole_when_the_socket_fills(raw, bucket, size):
+    body = (b"0123456789" * size)[:size]
+    assert raw.put(f"/{bucket}/k", body).status == 200
+    request = raw.head("GET", f"/{bucket}/k").bytes
+    with raw.connect() as connection:
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2**16)
+        connection.sendall(request * 100)
+        connection.shutdown(socket.SHUT_WR)
+        assert raw.get(f"/{bucket}/k").status == 200
+        replies = read_until_closed(connection).split(b"HTTP/1.1 200 ")[1:]
+    assert [reply.partition(b"\r\n\r\n")[2] for reply in replies] == [body] * 100
+
+
 def test_limits_on_keys_and_metadata(raw, bucket):
     assert raw.put(f"/{bucket}/{'k' * 1025}").error == (400, "KeyTooLongError")
     assert raw.put(f"/{bucket}/%FF").error == (400, "InvalidURI")
