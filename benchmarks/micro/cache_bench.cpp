@@ -36,7 +36,8 @@ class FilledDisk {
 
   ChunkCache& open() {
     cache_.emplace(runtime_, options_, nullptr);
-    runtime_.block_on(cache_->open_disk(Id())).value();
+    if (const Result<> opened = runtime_.block_on(cache_->open_disk(Id())); !opened)
+      throw std::runtime_error(opened.error().message);
     return *cache_;
   }
   void close() {
@@ -102,7 +103,12 @@ void disk_tier_opening(benchmark::State& state) {
     state.counters["items"] = static_cast<double>(cache.usage().disk->items);
   }
 }
-BENCHMARK(disk_tier_opening)->Arg(6)->Arg(1)->Iterations(3)->Unit(benchmark::kMillisecond)->UseRealTime();
+BENCHMARK(disk_tier_opening)
+    ->Arg(6)
+    ->Arg(1)
+    ->Iterations(3)
+    ->Unit(benchmark::kMillisecond)
+    ->UseRealTime();
 
 }  // namespace
 }  // namespace farcache::cache

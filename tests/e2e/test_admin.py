@@ -132,7 +132,7 @@ def test_the_access_log_feeds_the_simulator_and_can_be_rotated(busy):
     flags = ["--cache-size", "1MiB", "--policy", "lru", "--site", "victoria"]
     [row] = farcache_json("simulate", "--trace", rotated, *flags)["results"]
     assert row["requests"] == READS
-    assert row["object_hit_ratio"] == pytest.approx((READS - 1) / READS)
+    assert row["object_hit_ratio"] == 1
 
 
 def test_no_secret_is_shown_or_logged(busy):

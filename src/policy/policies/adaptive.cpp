@@ -29,8 +29,7 @@ class Adaptive final : public Policy {
 
   void access(const Request& request, std::vector<Decision>& decisions) override {
     const Slot found = table_.find(request.item);
-    // Work that needs no entry hides the wait for it.
-    table_.prefetch(found);
+    if (found != kNoSlot && counts_as_burst(found, request)) return;
     learner_.train(traffic_.now_turns());
     if (++requests_ % kRequestsPerRefresh == 0) refresh_one();
     const Slot slot = take_in(found, request.item);
@@ -133,6 +132,8 @@ class Adaptive final : public Policy {
   static constexpr int kMostForgottenAtOnce = 16;
   // An idle item's outlook is redone now and then, as the network has learned more since.
   static constexpr std::uint64_t kRequestsPerRefresh = 4;
+  static constexpr float kLeastBurst = 128;  // Requests in the last eighth of a turn.
+  static constexpr std::uint64_t kBurstSample = 16;
   // In a cache of fewer items, a turn would be too short to tell ages apart.
   static constexpr double kLeastItems = 16;
   static constexpr double kHistoryPerItem = 16;
@@ -201,6 +202,22 @@ class Adaptive final : public Policy {
     const Hazards hazards = learner_.predict(features);
     entry.ticket = learner_.observe(features, hazards, traffic_.now_turns(), items_);
     return {features, Outlook(hazards)};
+  }
+
+  // An item that is requested all the time is nowhere near eviction, so most of its requests are
+  // only counted.
+  bool counts_as_burst(Slot slot, const Request& request) {
+    Entry& entry = table_[slot];
+    if (entry.history.counts.front() < kLeastBurst || entry.place == kNoSlot ||
+        traffic_.now_turns() - entry.history.last_turn > kFirstBandTurns ||
+        resident_of(slot).held < request.data_chunks() || random_burst_.below(kBurstSample) == 0) {
+      return false;
+    }
+    Resident& resident = resident_of(slot);
+    resident.features = traffic_.record(entry.history, item_bytes(request), items_);
+    resident.last_turn = traffic_.now_turns();
+    learner_.settle(std::exchange(entry.ticket, ReuseLearner::kNoTicket), resident.last_turn, true);
+    return true;
   }
 
   void refresh_one() {
@@ -364,6 +381,7 @@ class Adaptive final : public Policy {
   ReuseLearner learner_;
   WriteReuse writes_;
   Random random_{2};
+  Random random_burst_{3};
 };
 
 }  // namespace

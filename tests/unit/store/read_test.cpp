@@ -52,7 +52,7 @@ TEST_F(Reads, DataModeWaitsForTheSlowestDataChunk) {
 }
 
 TEST_F(Reads, TheCacheHoldsTheSlowestDataChunks) {
-  world.options.cache = {.size = 128 * kKiB, .policy = "online"};
+  world.options.cache = {.size = 128 * kKiB, .policy = "online", .writes = false};
   serve();
   const std::string contents = write("key", kStripe);
   slow_the_data_of("key");
@@ -65,7 +65,7 @@ TEST_F(Reads, TheCacheHoldsTheSlowestDataChunks) {
 }
 
 TEST_F(Reads, ARecoveredChunkIsCachedAndServedWithEveryBackendDown) {
-  world.options.cache.size = kMiB;
+  world.options.cache = {.size = kMiB, .writes = false};
   world.options.read.mode = policy::ReadMode::kData;
   serve();
   const std::string contents = write("key", kStripe);
