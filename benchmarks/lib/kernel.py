@@ -4,22 +4,17 @@ import os
 from pathlib import Path
 
 
-def _field(pid: int, file: str, name: str) -> int:
-    text = "\n" + Path(f"/proc/{pid}/{file}").read_text()
+def _status_kib(pid: int, name: str) -> int:
+    text = Path(f"/proc/{pid}/status").read_text()
     return int(text.partition(f"\n{name}:")[2].split()[0])
 
 
 def resident_mib(pid: int) -> float:
-    return _field(pid, "status", "VmRSS") / 1024
+    return _status_kib(pid, "VmRSS") / 1024
 
 
 def peak_resident_mib(pid: int) -> float:
-    return _field(pid, "status", "VmHWM") / 1024
-
-
-def bytes_sent_to_storage(pid: int) -> int:
-    """In whole pages, counted each time that a clean one is written to."""
-    return _field(pid, "io", "write_bytes")
+    return _status_kib(pid, "VmHWM") / 1024
 
 
 def drop_from_page_cache(folder: Path) -> None:

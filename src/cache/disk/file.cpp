@@ -1,5 +1,6 @@
 #include "cache/disk/file.h"
 
+#include <fcntl.h>
 #include <fmt/core.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
@@ -24,6 +25,15 @@ Result<> CacheFile::read(std::uint64_t offset, std::span<char> into) const {
     into = into.subspan(count);
   }
   return ok();
+}
+
+void CacheFile::prefetch(std::uint64_t offset, std::uint64_t length) const {
+  ::posix_fadvise(descriptor_.get(), static_cast<off_t>(offset), static_cast<off_t>(length),
+                  POSIX_FADV_WILLNEED);
+}
+
+void CacheFile::expect_random_reads() const {
+  ::posix_fadvise(descriptor_.get(), 0, 0, POSIX_FADV_RANDOM);
 }
 
 Result<> CacheFile::write(std::uint64_t offset, std::string_view bytes) const {
@@ -53,7 +63,8 @@ Result<> CacheFile::cut_to(std::uint64_t size) const {
 
 bool CacheFile::could_grow(std::uint64_t size, std::uint64_t wanted) const {
   struct statvfs status{};
-  if (::fstatvfs(descriptor_.get(), &status) != 0 || status.f_bavail * status.f_frsize < wanted - size)
+  if (::fstatvfs(descriptor_.get(), &status) != 0 ||
+      status.f_bavail * status.f_frsize < wanted - size)
     return false;
   // Quotas and limits on a file's size show only in a write.
   const bool took_a_byte = write(wanted - 1, "x").has_value();

@@ -2,7 +2,6 @@
 // meaning needs a new kLessonsVersion. Lessons of another version are learned again.
 #include "policy/reuse/lessons.h"
 
-#include <cstring>
 #include <type_traits>
 
 namespace farcache::policy {
@@ -28,8 +27,7 @@ void save_values(const Plain* values, std::size_t count, std::string& saved) {
 template <typename Plain>
 bool take_values(std::string_view& saved, Plain* values, std::size_t count) {
   if (saved.size() / sizeof(Plain) < count) return false;
-  if (count > 0) std::memcpy(values, saved.data(), count * sizeof(Plain));
-  saved.remove_prefix(count * sizeof(Plain));
+  saved.remove_prefix(saved.copy(reinterpret_cast<char*>(values), count * sizeof(Plain)));
   return true;
 }
 

@@ -38,7 +38,8 @@ void WriteReuse::record_first_read(double read_turns, double written_at) {
 }
 
 void WriteReuse::count_event(double now_turns) {
-  if (++events_ < kEagerEvents || events_ % kEventsPerRefresh == 0) refresh(now_turns);
+  ++events_;
+  if (events_ < kEagerEvents || events_ % kEventsPerRefresh == 0) refresh(now_turns);
 }
 
 void WriteReuse::refresh(double now_turns) {
