@@ -12,6 +12,7 @@ from harness.postgres import Postgres
 from harness.radosgw import Radosgw
 from harness.store import BUCKET, Store
 
+COLD_WRITES = {"cache": {"writes": False}}
 _bucket_numbers = itertools.count()
 
 
@@ -26,13 +27,14 @@ def servers():
 def make_gateway(tmp_path, servers):
     """make_gateway(**settings) starts a gateway in its own folder, and stops it after the test.
 
-    That is before `servers` end.
+    That is before `servers` end. Unless a test sets up a cache, what it writes is read back from
+    the backends.
     """
     numbers = itertools.count()
     with contextlib.ExitStack() as cleanup:
 
         def make(start=True, kind=Gateway, **settings):
-            gateway = kind(tmp_path / f"gateway-{next(numbers)}", **settings)
+            gateway = kind(tmp_path / f"gateway-{next(numbers)}", **(COLD_WRITES | settings))
             cleanup.callback(gateway.stop)
             return gateway.start() if start else gateway
 
@@ -84,7 +86,7 @@ def postgres():
 @pytest.fixture(scope="session")
 def gateway(tmp_path_factory):
     """One gateway for all tests that neither stop nor damage it."""
-    with Gateway(tmp_path_factory.mktemp("shared-gateway")) as shared:
+    with Gateway(tmp_path_factory.mktemp("shared-gateway"), **COLD_WRITES) as shared:
         yield shared
 
 

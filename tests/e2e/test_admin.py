@@ -26,7 +26,8 @@ def busy(tmp_path_factory):
     backends = [each | {"egress_usd_per_gb": 0.09} for each in directory_backends()]
     log = {"format": "json", "access_log": "access.log"}
     folder = tmp_path_factory.mktemp("busy")
-    with Gateway(folder, admin_token=TOKEN, backends=backends, log=log) as gateway:
+    cache = {"directory": "cache", "disk_size": "16MiB"}
+    with Gateway(folder, admin_token=TOKEN, backends=backends, log=log, cache=cache) as gateway:
         s3 = gateway.client()
         s3.create_bucket(Bucket="hot")
         s3.put_object(Bucket="hot", Key=HOSTILE_KEY, Body=os.urandom(SIZE))

@@ -95,6 +95,22 @@ def test_kills_under_load_never_give_a_wrong_byte_or_outgrow_the_size(make_gatew
         gateway.start()
 
 
+@pytest.mark.parametrize("cache", [{"size": "64MiB"}, DISK])
+def test_uploads_in_parts_and_their_copies_are_read_without_the_backends(
+    make_gateway, fakes, tmp_path, cache
+):
+    body = contents(1, 19 * MIB + 7)
+    (tmp_path / "upload").write_bytes(body)
+    s3 = filled(make_gateway(cache=cache, backends=backends_of(fakes)), {}).client()
+    s3.upload_file(str(tmp_path / "upload"), BUCKET, "parts")
+    s3.copy_object(Bucket=BUCKET, Key="copy", CopySource=f"{BUCKET}/parts")
+    for fake in fakes.values():
+        fake.reset_counts()
+    assert read(s3, "parts") == read(s3, "copy") == body
+    assert read_range(s3, "copy", 8 * MIB - 5, 300_000) == body[8 * MIB - 5:][:300_000]
+    assert sum(fake.bytes_out for fake in fakes.values()) < len(body) / 5
+
+
 def test_an_overwrite_or_delete_while_it_was_stopped_is_not_served_stale(make_gateway):
     gateway = filled(make_gateway(cache=DISK))
     gateway.restart(cache={"directory": None, "disk_size": None})

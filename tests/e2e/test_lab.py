@@ -12,7 +12,7 @@ import subprocess
 import pytest
 
 from harness.browser import chromium
-from harness.fake_s3 import FakeS3
+from harness.fake_s3 import FakeS3, backends_of
 from harness.listening import is_listening
 from harness.process import ROOT, Daemon, farcache, farcache_json, free_port
 
@@ -265,13 +265,22 @@ def test_the_access_log_replays_to_the_gateways_chunk_hits(make_gateway, policy)
         ("lru", "1MiB", "6MiB", True),
         ("s3fifo", "1MiB", "6MiB", True),
         ("lru", "0B", "6MiB", False),
+        ("adaptive", "1MiB", "4MiB", True),
     ],
 )
-def test_the_access_log_replays_ranges_writes_and_tiers(make_gateway, policy, memory, disk, writes):
+def test_the_access_log_replays_ranges_writes_and_tiers(
+    make_gateway, fakes, tmp_path, policy, memory, disk, writes
+):
+    """`adaptive` weighs latencies, which the gateway measures, so its hits may differ by a few."""
+    for fake in fakes.values():
+        fake.delay_ms = 20 if policy == "adaptive" else 0
+    matrix = tmp_path / "matrix.csv"
+    matrix.write_text("backend,here\n" + "".join(f"{name},20\n" for name in fakes))
     tiers = {"size": memory, "directory": disk and "cache", "disk_size": disk}
     gateway = make_gateway(
         coding={"chunk_size": "512KiB", "small_object": "4KiB"},
         cache={"policy": policy, "writes": writes, **tiers},
+        backends=backends_of(fakes),
         log={"access_log": "access.log"},
     )
     dice = random.Random(3)
@@ -296,9 +305,10 @@ def test_the_access_log_replays_ranges_writes_and_tiers(make_gateway, policy, me
     [row] = simulate("--trace", gateway.folder / "access.log", "--cache-size", memory,
                      "--disk-size", disk or 0, *([] if writes else ["--no-cache-writes"]),
                      "--policy", policy, "--data", 2, "--parity", 1, "--chunk-size", "512KiB",
-                     "--small-object", "4KiB", "--site", "victoria")
+                     "--small-object", "4KiB", "--topology", matrix)
     chunks, cached = map(sum, zip(*counts))
-    assert (row["chunks"], row["cached_chunks"]) == (chunks, cached)
+    assert row["chunks"] == chunks
+    assert row["cached_chunks"] == pytest.approx(cached, rel=0.1 if policy == "adaptive" else 0)
     assert 0 < cached < chunks and (row["disk_chunks"] > 0) == bool(disk)
 
 
