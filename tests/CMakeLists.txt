@@ -17,7 +17,7 @@ foreach(folder IN LISTS FARCACHE_FOLDERS)
 endforeach()
 
 # See unit/cache/disk_faults.h.
-target_link_options(cache_test PRIVATE LINKER:--wrap=pread,--wrap=pwrite)
+target_link_options(cache_test PRIVATE LINKER:--wrap=pread,--wrap=pwrite,--wrap=fstatvfs)
 
 file(GLOB sources CONFIGURE_DEPENDS simulation/*.cpp)
 add_library(simulation STATIC ${sources})

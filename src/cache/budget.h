@@ -26,7 +26,7 @@ inline std::uint64_t whole_disk_units(std::uint64_t bytes) {
   return divide_up(bytes, kDiskUnitBytes) * kDiskUnitBytes;
 }
 
-// The least charges keep the index within its share of the disk.
+// The least charges bound the memory and the index that a disk of tiny items needs.
 inline std::uint64_t disk_charge(std::uint64_t chunk_bytes, int data_chunks) {
   return std::max(
       {whole_disk_units(disk_bytes(chunk_bytes)), divide_up(4 * kKiB, data_chunks), kKiB});

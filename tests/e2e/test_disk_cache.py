@@ -163,12 +163,16 @@ def test_a_folder_of_another_process_or_deployment_is_refused(make_gateway):
     owner.stop()
     before = {path: path.read_bytes() for path in folder.iterdir()}
     assert "the cache of deployment" in other.run("serve", expect=2).stderr
+    assert "farcache recover" in findings(other, 1)["cache directory", "cache"]["message"]
     assert before == {path: path.read_bytes() for path in folder.iterdir()}
 
 
 def test_doctor_checks_the_folder(make_gateway):
     gateway = make_gateway(start=False, cache=DISK | {"disk_size": "60TiB"})
     assert "has room for" in findings(gateway, 0)["cache directory", "cache"]["message"]
+    (gateway.folder / "link").symlink_to("unmounted")
+    gateway.configure(cache={"directory": "link/cache"})
+    assert "cannot write" in findings(gateway, 0)["cache directory", "cache"]["message"]
     gateway.configure(cache={"directory": "farcache.toml"})
     assert "not a folder" in findings(gateway, 1)["cache directory", "cache"]["message"]
     assert "not a folder" in gateway.run("serve", expect=2).stderr

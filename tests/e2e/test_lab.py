@@ -298,7 +298,7 @@ def test_the_access_log_replays_ranges_writes_and_tiers(
             counts.append(read_and_count(client, [key]))
         else:
             first = sizes[key] * dice.randrange(5) // 5
-            last = first + dice.choice([100, 40_000, 300_000])
+            last = first + dice.choice([100, 40_000, 300_000, (1 << 19) - 1])
             counts.append(read_and_count(client, [key], Range=f"bytes={first}-{last}"))
     gateway.stop()
 

@@ -61,14 +61,10 @@ Result<> CacheFile::cut_to(std::uint64_t size) const {
   return ok();
 }
 
-bool CacheFile::could_grow(std::uint64_t size, std::uint64_t wanted) const {
+std::optional<CacheFile::FileSystem> CacheFile::file_system() const {
   struct statvfs status{};
-  if (::fstatvfs(descriptor_.get(), &status) != 0 ||
-      status.f_bavail * status.f_frsize < wanted - size)
-    return false;
-  // Quotas and limits on a file's size show only in a write.
-  const bool took_a_byte = write(wanted - 1, "x").has_value();
-  return cut_to(size) && took_a_byte;
+  if (::fstatvfs(descriptor_.get(), &status) != 0 || status.f_blocks == 0) return std::nullopt;
+  return FileSystem{status.f_blocks * status.f_frsize, status.f_bavail * status.f_frsize};
 }
 
 Result<std::string> CacheFile::contents(std::uint64_t most_bytes) const {
@@ -78,11 +74,12 @@ Result<std::string> CacheFile::contents(std::uint64_t most_bytes) const {
   return bytes;
 }
 
-bool CacheFile::is_at(const std::string& path) const {
+bool CacheFile::has_left(const std::string& path) const {
   struct stat own{};
   struct stat named{};
-  return ::fstat(descriptor_.get(), &own) == 0 && ::stat(path.c_str(), &named) == 0 &&
-         own.st_dev == named.st_dev && own.st_ino == named.st_ino;
+  if (::stat(path.c_str(), &named) != 0) return errno == ENOENT || errno == ENOTDIR;
+  return ::fstat(descriptor_.get(), &own) != 0 || own.st_dev != named.st_dev ||
+         own.st_ino != named.st_ino;
 }
 
 }  // namespace farcache::cache

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <span>
 #include <string>
 
@@ -25,12 +26,16 @@ class CacheFile {
   [[nodiscard]] Result<std::uint64_t> size() const;
   // Never makes it longer.
   Result<> cut_to(std::uint64_t size) const;
-  // Whether there is room for it to grow from `size` to `wanted`. It is left at `size` or less.
-  [[nodiscard]] bool could_grow(std::uint64_t size, std::uint64_t wanted) const;
+  struct FileSystem {
+    std::uint64_t size = 0;
+    std::uint64_t free = 0;
+  };
+  // Nothing if it does not say.
+  [[nodiscard]] std::optional<FileSystem> file_system() const;
   // Nothing if it is longer than `most_bytes`.
   [[nodiscard]] Result<std::string> contents(std::uint64_t most_bytes) const;
-  // Whether `path` still leads to it.
-  [[nodiscard]] bool is_at(const std::string& path) const;
+  // Whether `path` is known to lead to it no longer.
+  [[nodiscard]] bool has_left(const std::string& path) const;
 
  private:
   Descriptor descriptor_;

@@ -28,10 +28,20 @@ std::optional<Id> owner_in(std::string_view label) {
   return Id::parse(line.substr(0, line.find(' ')));
 }
 
+Result<> check_owner(std::string_view label, const Id& deployment) {
+  const std::optional<Id> owner = owner_in(label);
+  if (!owner || *owner == deployment) return ok();
+  return fail(Code::kInvalid,
+              fmt::format("it is the cache of deployment {}, and the catalog is that of {}; if the "
+                          "catalog was lost, run `farcache recover`, and if it is right, name "
+                          "another folder or remove the files {}*",
+                          owner->hex(), deployment.hex(), CacheFolder::kPrefix));
+}
+
 Result<> make_folder(const std::filesystem::path& path, std::optional<std::uint64_t> device) {
   const std::filesystem::path nearest = nearest_existing(path);
   struct stat status{};
-  if (::stat(nearest.c_str(), &status) != 0) return disk_failure("examine", "the folder");
+  if (::stat(nearest.c_str(), &status) != 0) return disk_failure("reach", quote(nearest.string()));
   if (!S_ISDIR(status.st_mode))
     return fail(Code::kInvalid, quote(nearest.string()) + " is not a folder");
   if (nearest == path) return ok();
@@ -47,7 +57,7 @@ Result<> make_folder(const std::filesystem::path& path, std::optional<std::uint6
 
 std::filesystem::path nearest_existing(std::filesystem::path path) {
   std::error_code ignored;
-  while (!std::filesystem::exists(path, ignored) && path.has_relative_path())
+  while (!exists(std::filesystem::symlink_status(path, ignored)) && path.has_relative_path())
     path = path.parent_path();
   return path.empty() ? "." : path;
 }
@@ -72,6 +82,18 @@ Result<CacheFolder> CacheFolder::open(const std::filesystem::path& path, const I
   return folder;
 }
 
+Result<> CacheFolder::examine(const std::filesystem::path& path, const Id& deployment) {
+  std::error_code ignored;
+  for (const auto& entry : std::filesystem::directory_iterator(path, ignored)) {
+    const std::string name = entry.path().filename();
+    if (name.starts_with(kPrefix) && !is_regular_file(entry.symlink_status(ignored)))
+      return fail(Code::kUnavailable, quote(name) + " is not a plain file");
+  }
+  const std::filesystem::path label = path / full_name("label");
+  const CacheFile file(Descriptor(::open(label.c_str(), O_RDONLY | O_CLOEXEC)), "the label");
+  return check_owner(file.contents(kLongestLabel).value_or(""), deployment);
+}
+
 Result<> CacheFolder::lock() const {
   // A process that was just killed keeps its lock until its memory is freed.
   constexpr int kTries = 20;
@@ -86,12 +108,7 @@ Result<> CacheFolder::lock() const {
 Result<> CacheFolder::claim(const Id& deployment) {
   FC_ASSIGN(const CacheFile label, file("label"));
   FC_ASSIGN(const std::string found, label.contents(kLongestLabel));
-  if (const std::optional<Id> owner = owner_in(found); owner && *owner != deployment) {
-    return fail(Code::kInvalid,
-                fmt::format("it is the cache of deployment {}, and the catalog is that of {}; if "
-                            "the catalog is right, name another folder or remove the files {}*",
-                            owner->hex(), deployment.hex(), kPrefix));
-  }
+  FC_TRY(check_owner(found, deployment));
   const std::string own =
       sealed_line(fmt::format("{} farcache cache {}", deployment.hex(), kFolderVersion));
   seed_ = coding::checksum(own);
@@ -102,6 +119,11 @@ Result<> CacheFolder::claim(const Id& deployment) {
 
 Result<CacheFile> CacheFolder::file(std::string_view name) const {
   const std::string full = full_name(name);
+  if (struct stat status{};
+      ::fstatat(descriptor_.get(), full.c_str(), &status, AT_SYMLINK_NOFOLLOW) == 0 &&
+      S_ISREG(status.st_mode) && status.st_nlink > 1) {
+    remove(name);
+  }
   Descriptor opened(
       ::openat(descriptor_.get(), full.c_str(), O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600));
   if (!opened) return disk_failure("open", full);
@@ -118,8 +140,8 @@ void CacheFolder::remove(std::string_view name) const {
   ::unlinkat(descriptor_.get(), full_name(name).c_str(), 0);
 }
 
-bool CacheFolder::still_has(std::string_view name, const CacheFile& file) const {
-  return file.is_at(path_ / full_name(name));
+bool CacheFolder::has_lost(std::string_view name, const CacheFile& file) const {
+  return file.has_left(path_ / full_name(name));
 }
 
 }  // namespace farcache::cache

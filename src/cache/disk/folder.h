@@ -19,11 +19,14 @@ class CacheFolder {
   static Result<CacheFolder> open(const std::filesystem::path& path, const Id& deployment,
                                   std::optional<std::uint64_t> device);
 
-  // Makes it if it is missing.
+  // Whether open() would find fault with its label or its files. It locks and changes nothing.
+  static Result<> examine(const std::filesystem::path& path, const Id& deployment);
+
+  // Makes it if it is missing, or has a second name by which others may know it.
   [[nodiscard]] Result<CacheFile> file(std::string_view name) const;
   Result<> rename(std::string_view from, std::string_view to) const;
   void remove(std::string_view name) const;
-  [[nodiscard]] bool still_has(std::string_view name, const CacheFile& file) const;
+  [[nodiscard]] bool has_lost(std::string_view name, const CacheFile& file) const;
 
   [[nodiscard]] std::uint64_t device() const { return device_; }
   // For every checksum in it, so that nothing of another deployment or format can pass.
@@ -39,7 +42,7 @@ class CacheFolder {
   std::uint64_t seed_ = 0;
 };
 
-// The path itself, or its nearest parent that exists.
+// The path itself, or its nearest parent that exists, if only as a link.
 std::filesystem::path nearest_existing(std::filesystem::path path);
 
 }  // namespace farcache::cache

@@ -7,7 +7,6 @@ namespace {
 
 constexpr auto kErrorShownFor = std::chrono::minutes(5);
 constexpr auto kBetweenLoggedErrors = std::chrono::minutes(1);
-constexpr auto kWriteStuckAfter = std::chrono::seconds(10);
 
 }  // namespace
 
@@ -39,19 +38,14 @@ void DiskHealth::set_state(std::string cause) {
 
 void DiskHealth::note_if_stuck() {
   if (Clock::now() < stuck_at_) return;
-  stuck_at_ = Clock::now() + kWriteStuckAfter;
-  note("it is slow: a write has taken over 10 s");
+  stuck_at_ = Clock::now() + kBetweenLoggedErrors;
+  note("it is slow: nothing could be written for over 10 s");
 }
 
-void DiskHealth::begin_writing() {
-  const std::lock_guard lock(mutex_);
-  stuck_at_ = Clock::now() + kWriteStuckAfter;
-}
-
-void DiskHealth::end_writing() {
+void DiskHealth::expect_progress_within(Clock::duration patience) {
   const std::lock_guard lock(mutex_);
   note_if_stuck();
-  stuck_at_ = Clock::time_point::max();
+  stuck_at_ = Clock::now() + patience;
 }
 
 void DiskHealth::describe(DiskUsage& usage) {

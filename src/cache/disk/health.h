@@ -20,14 +20,15 @@ class DiskHealth {
   // Something that lasts until it is replaced; empty for nothing.
   void set_state(std::string cause);
 
-  // Around a write, so that one which hangs shows before it ends.
-  void begin_writing();
-  void end_writing();
+  // From the thread that writes, so that a call which hangs shows before it ends.
+  void note_progress() { expect_progress_within(std::chrono::seconds(10)); }
+  void expect_long_work() { expect_progress_within(std::chrono::minutes(2)); }
 
   // Sets `errors` and `warning`.
   void describe(DiskUsage& usage);
 
  private:
+  void expect_progress_within(Clock::duration patience);
   // These need mutex_.
   void note(std::string cause);
   void note_if_stuck();

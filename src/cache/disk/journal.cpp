@@ -56,16 +56,26 @@ Result<> Journal::append(std::string& records) {
   const std::string frame = frame_of(std::exchange(records, {}), folder_.seed());
   if (is_behind_) return ok();
   if (size_ + frame.size() > most_bytes()) return rewrite();
-  const Result<> written = file_.write(size_, frame);
-  is_behind_ = !written;
+  Result<> written = file_.write(size_, frame);
+  if (!written) {
+    is_behind_ = true;
+    std::ignore = file_.cut_to(size_);
+    return written;
+  }
   size_ += frame.size();
   written_bytes_ += frame.size();
-  return written;
+  return ok();
+}
+
+void Journal::widen(std::uint64_t room_bytes) {
+  if (room_bytes <= room_bytes_) return;
+  room_bytes_ = room_bytes;
+  is_behind_ |= omits_items_;
 }
 
 Result<> Journal::catch_up() {
   const bool is_well = !is_behind_ && size_ <= most_bytes() &&
-                       folder_.still_has(kJournalName, file_) && file_.size() == size_;
+                       !folder_.has_lost(kJournalName, file_) && file_.size() == size_;
   return is_well ? ok() : rewrite();
 }
 
@@ -80,7 +90,7 @@ Result<> Journal::rewrite() {
   }
   FC_TRY(folder_.rename(kNextJournalName, kJournalName));
   file_ = std::move(next);
-  size_ = live_bytes_ = *size;
+  size_ = *size;
   is_behind_ = false;
   return ok();
 }
@@ -89,9 +99,12 @@ Result<std::uint64_t> Journal::write_all_to(const CacheFile& file) {
   std::uint64_t size = 0;
   std::string records;
   std::string frames;
+  live_bytes_ = 0;
   const auto end_frame = [&] {
     const std::string frame = frame_of(std::exchange(records, {}), folder_.seed());
-    if (size + frames.size() + frame.size() <= most_live_bytes()) frames += frame;
+    live_bytes_ += frame.size();
+    omits_items_ = is_cramped();
+    if (!omits_items_) frames += frame;
   };
   for (std::size_t shard = 0; shard < DiskIndex::kShards; ++shard) {
     index_.visit_shard(shard, [&](const StoredItem& item) {

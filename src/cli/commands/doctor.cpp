@@ -68,7 +68,7 @@ Result<Findings> diagnose(Config config, const std::filesystem::path& file) {
     groups.push_back(runtime.block_on(check_places_differ(runtime, unlabelled)));
   groups.push_back(stored.findings);
   groups.push_back(check_layout(config, stored.census));
-  groups.push_back(check_frontend(runtime, config, file));
+  groups.push_back(check_frontend(runtime, config, file, stored.deployment));
   runtime.stop();
   for (const Findings& group : groups) findings.insert(findings.end(), group.begin(), group.end());
   return findings;

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "base/id.h"
 #include "base/system_runtime.h"
 #include "cli/config/config.h"
 #include "store/status.h"
@@ -27,6 +28,7 @@ struct StoreFindings {
   Findings findings;
   std::map<std::string, store::Identity> identities;  // By backend.
   std::optional<store::Census> census;
+  std::optional<Id> deployment;
 };
 // Who each backend is, whether the catalog owns them, and what is stored. It changes no backend.
 Result<StoreFindings> check_store(const Config& config);
@@ -44,6 +46,6 @@ Findings check_layout(const Config& config, const std::optional<store::Census>& 
 
 // The certificate, Memcached, the cache's folder, and who can read the file.
 Findings check_frontend(SystemRuntime& runtime, const Config& config,
-                        const std::filesystem::path& file);
+                        const std::filesystem::path& file, const std::optional<Id>& deployment);
 
 }  // namespace farcache::cli

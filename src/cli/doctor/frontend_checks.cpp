@@ -42,12 +42,13 @@ Finding check_memcached(Runtime& runtime, const std::string& server) {
 }
 
 // It takes no lock, so that it can run beside `serve`.
-Finding check_cache_folder(const cache::CacheOptions& options) {
+Finding check_cache_folder(const cache::CacheOptions& options,
+                           const std::optional<Id>& deployment) {
   namespace fs = std::filesystem;
   Finding finding{Finding::Level::kWarning, "cache", "cache directory"};
   const fs::path nearest = cache::nearest_existing(options.directory);
   std::error_code error;
-  if (!fs::is_directory(nearest, error)) {
+  if (fs::exists(nearest, error) && !fs::is_directory(nearest, error)) {
     return {Finding::Level::kFailure, finding.check, finding.subject,
             quote(nearest.string()) + " is not a folder", "name a folder"};
   }
@@ -57,6 +58,12 @@ Finding check_cache_folder(const cache::CacheOptions& options) {
     finding.remedy = "mount its disk, and let the user of `serve` write there";
     return finding;
   }
+  if (const Result<> usable =
+          deployment ? cache::CacheFolder::examine(options.directory, *deployment) : ok();
+      !usable) {
+    return {usable.is(Code::kInvalid) ? Finding::Level::kFailure : finding.level, finding.check,
+            finding.subject, usable.error().message, "give the cache a folder of its own"};
+  }
   std::uint64_t room = fs::space(nearest, error).available;
   for (const fs::directory_entry& entry : fs::directory_iterator(options.directory, error)) {
     if (!entry.path().filename().string().starts_with(cache::CacheFolder::kPrefix)) continue;
@@ -65,7 +72,7 @@ Finding check_cache_folder(const cache::CacheOptions& options) {
   if (room < options.disk_size) {
     finding.message = fmt::format("its disk has room for {}, and disk_size is {}",
                                   format_size(room), format_size(options.disk_size));
-    finding.remedy = "lower disk_size, or the cache will fill that disk";
+    finding.remedy = "lower disk_size, or the cache will nearly fill that disk";
     return finding;
   }
   return {.check = finding.check,
@@ -91,7 +98,7 @@ std::set<std::filesystem::path> files_with_secrets(const Config& config,
 }  // namespace
 
 Findings check_frontend(SystemRuntime& runtime, const Config& config,
-                        const std::filesystem::path& file) {
+                        const std::filesystem::path& file, const std::optional<Id>& deployment) {
   namespace fs = std::filesystem;
   Findings findings;
   if (config.tls) findings.push_back(check_certificate(runtime, *config.tls));
@@ -104,7 +111,7 @@ Findings check_frontend(SystemRuntime& runtime, const Config& config,
     findings.push_back(check_memcached(runtime, server));
   }
   if (!config.store.cache.directory.empty())
-    findings.push_back(check_cache_folder(config.store.cache));
+    findings.push_back(check_cache_folder(config.store.cache, deployment));
   if (const DescriptorBudget budget = descriptor_budget();
       budget.client_connections < config.http_limits.max_connections) {
     findings.push_back(

@@ -81,7 +81,8 @@ Result<StoreFindings> check_store(const Config& config) {
   store::Store& store = deployment->store();
   FC_TRY(runtime.block_on(store::prepare_for_jobs(store.maintenance())));
 
-  StoreFindings found{.census = runtime.block_on(store.census(Duration::max()))};
+  StoreFindings found{.census = runtime.block_on(store.census(Duration::max())),
+                      .deployment = store.maintenance().cluster.deployment};
   const auto others = runtime.block_on(store::find_other_deployments(store.maintenance()));
   describe_others(others, found.findings);
   if (others) {

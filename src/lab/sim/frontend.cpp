@@ -29,6 +29,9 @@ void SimulatedFrontend::queue(const Event& event) {
   network_.for_each_stripe(event, [&](const StripePart& part) {
     if (part.is_whole()) {
       calls_.emplace_back(&event, item_of(part.id, event.version), part.chunk_bytes, 0.0F, kind);
+      if (part.range.length == part.bytes) return;
+      part.for_each_chunk(
+          [&](int chunk, ByteRange) { calls_.back().wanted_chunks |= 1U << chunk; });
     } else {
       settle();
       read_range(event, part);
@@ -70,9 +73,13 @@ void SimulatedFrontend::settle() {
 void SimulatedFrontend::read_stripe(const PolicyCall& call, Holdings held) {
   const int data = network_.data_chunks(call.event->layout);
   const Held most = held.most();
-  read_.chunks += data;
-  read_.cached_chunks += most.chunks;
-  read_.disk_chunks += most.chunks - held.memory.chunks;
+  const policy::ChunkSet wanted = call.wanted_chunks;
+  const auto wanted_of = [&](Held some) -> std::size_t {
+    return wanted.none() ? some.chunks : (chunks_of(*call.event, some) & wanted).count();
+  };
+  read_.chunks += wanted.none() ? data : wanted.count();
+  read_.cached_chunks += wanted_of(most);
+  read_.disk_chunks += wanted_of(most) - wanted_of(held.memory);
   read_.origin_bytes += (data - most.chunks) * call.chunk_bytes;
   read_.wait_for(stripe_ms(*call.event, call.item, most));
   if (most.chunks > held.memory.chunks) read_.wait_for(static_cast<float>(scenario_.disk_ms));

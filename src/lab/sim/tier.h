@@ -42,6 +42,8 @@ struct PolicyCall {
   Kind kind = Kind::kNothing;
   std::array<bool, 2> heard{true, true};  // By Medium.
   bool ends_read = false;
+  // Of a stripe's read that leaves some chunks out: a bit for each that it wants. Otherwise 0.
+  std::uint32_t wanted_chunks = 0;
 };
 
 // A policy, and what it has decided to hold. A policy never sees what its decisions did, so they

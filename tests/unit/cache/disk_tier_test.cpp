@@ -288,6 +288,58 @@ TEST_F(Disk, AFullDiskGoesOnInTheRoomThatItHas) {
   EXPECT_EQ(chunks_on_disk(0, 50), 150U);
 }
 
+TEST_F(Disk, ItLeavesRoomOnItsFileSystemAndGivesWayToOtherFiles) {
+  options.policy = "lru";
+  disk_faults.file_system_size = 12 * kMiB;
+  start();
+  read_all(0, 100);
+  EXPECT_LE(fs::file_size(file("chunks")), 8 * kMiB);
+  EXPECT_TRUE(eventually([&] { return usage().warning.starts_with("it is full"); }));
+  disk_faults.other_files = 4 * kMiB;
+  EXPECT_TRUE(eventually([&] { return fs::file_size(file("chunks")) <= 4 * kMiB; }));
+  read_all(200, 20);
+  start();
+  EXPECT_EQ(chunks_on_disk(200, 20), 60U);
+  EXPECT_EQ(usage().errors, 0U);
+}
+
+TEST_F(Disk, AFullCacheOfTinyChunksKeepsThemAllThroughRestarts) {
+  options.disk_size = 2 * kMiB;
+  start();
+  for (int round = 0; round < 3; ++round) {
+    for (std::uint64_t step = 0; step < 6000; ++step) {
+      user->record(Use::Kind::kRead, policy::mix(step) % (1 + step % 2000), 1300);
+      if (step % 100 == 0) flush();
+      if (step % 100 == 50) {
+        ASSERT_LE(folder_bytes(), options.disk_size);
+      }
+    }
+    flush();
+    const std::uint64_t before = usage().used_bytes;
+    EXPECT_GT(before, 3 * kMiB / 2);
+    start();
+    EXPECT_GE(usage().used_bytes, before * 97 / 100) << round;
+  }
+}
+
+TEST_F(Disk, AFileWithASecondNameIsNotWrittenThrough) {
+  start();
+  read_all(0, 1);
+  stop();
+  fs::create_hard_link(file("chunks"), scratch.path() / "copy");
+  const std::uint64_t size = fs::file_size(file("chunks"));
+  start();
+  read_all(0, 5);
+  EXPECT_EQ(chunks_on_disk(0, 5), 15U);
+  EXPECT_EQ(fs::file_size(scratch.path() / "copy"), size);
+}
+
+TEST_F(Disk, AHangShowsWithoutAnyReadOrWrite) {
+  start();
+  disk_faults.hangs = true;
+  EXPECT_TRUE(eventually([&] { return usage().warning.starts_with("it is slow"); }));
+}
+
 TEST_F(Disk, AHungDiskIsAMissAndHoldsBoundedMemory) {
   options.disk_size = kGiB;
   start();
