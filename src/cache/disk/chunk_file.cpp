@@ -56,12 +56,6 @@ Result<> ChunkFile::write(const Place& place, std::string_view chunk) const {
   return put(chunk.size(), checksums(place, 0, chunk));
 }
 
-void ChunkFile::prefetch(std::span<const Place> places) const {
-  for (const Place& place : places) {
-    for (const Extent& extent : place.extents) file_.prefetch(extent.offset, extent.length);
-  }
-}
-
 Result<Bytes> ChunkFile::read(const Place& place, ByteRange blocks) const {
   const auto get = [&](std::uint64_t offset, std::span<char> into) {
     return for_each_run(place.extents, {offset, into.size()},

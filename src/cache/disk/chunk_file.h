@@ -17,13 +17,9 @@ class ChunkFile {
     Extents extents;  // At least disk_bytes(chunk_size).
   };
 
-  ChunkFile(CacheFile file, std::uint64_t seed) : file_(std::move(file)), seed_(seed) {
-    file_.expect_random_reads();
-  }
+  ChunkFile(CacheFile file, std::uint64_t seed) : file_(std::move(file)), seed_(seed) {}
 
   Result<> write(const Place& place, std::string_view chunk) const;
-  // Lets the disk work on all these chunks at once.
-  void prefetch(std::span<const Place> places) const;
   // `blocks` are whole blocks of the chunk.
   [[nodiscard]] Result<Bytes> read(const Place& place, ByteRange blocks) const;
 

@@ -22,7 +22,6 @@ using DiskChunks = std::vector<DiskTier::Chunk>;
 DiskChunks read_places(DiskState& state, const ChunkFile& file,
                        const std::vector<ChunkFile::Place>& places, ByteRange blocks) {
   DiskChunks chunks;
-  if (blocks.length == places.front().chunk_size) file.prefetch(places);
   for (const ChunkFile::Place& place : places) {
     Result<Bytes> bytes = file.read(place, blocks);
     if (bytes) {

@@ -1,6 +1,5 @@
 #include "cache/disk/file.h"
 
-#include <fcntl.h>
 #include <fmt/core.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
@@ -25,15 +24,6 @@ Result<> CacheFile::read(std::uint64_t offset, std::span<char> into) const {
     into = into.subspan(count);
   }
   return ok();
-}
-
-void CacheFile::prefetch(std::uint64_t offset, std::uint64_t length) const {
-  ::posix_fadvise(descriptor_.get(), static_cast<off_t>(offset), static_cast<off_t>(length),
-                  POSIX_FADV_WILLNEED);
-}
-
-void CacheFile::expect_random_reads() const {
-  ::posix_fadvise(descriptor_.get(), 0, 0, POSIX_FADV_RANDOM);
 }
 
 Result<> CacheFile::write(std::uint64_t offset, std::string_view bytes) const {

@@ -18,10 +18,6 @@ class CacheFile {
       : descriptor_(std::move(descriptor)), name_(std::move(name)) {}
 
   Result<> read(std::uint64_t offset, std::span<char> into) const;
-  // Starts to bring those bytes into memory, and does not wait.
-  void prefetch(std::uint64_t offset, std::uint64_t length) const;
-  // Keeps the kernel from reading beyond what is asked for.
-  void expect_random_reads() const;
   Result<> write(std::uint64_t offset, std::string_view bytes) const;
   [[nodiscard]] Result<std::uint64_t> size() const;
   // Never makes it longer.
