@@ -4,7 +4,9 @@ The backends are the paper's 18, as far away as from Victoria. Both caches have 
 disk, and farcache has no memory tier. Each workload runs against farcache and several set-ups of
 nginx side by side; latency and bytes are each compared with the set-up that is best at them. The
 first two fifths warm up, two are measured, and after a restart of the caches so is the last.
-nginx enforces max_size late, so its manager is kept awake, and the most that it held is given.
+Left alone, nginx enforces max_size every 10 s, and counts no old file in its first minute, which
+here gives it several times the space. So its manager is kept awake, the restart waits for its
+loader, and the most that it held is given.
 
 The trace is the start of web07, with objects of six 16 KiB chunks; it needs FARCACHE_TRACES, as
 `policies` does. The ranges are those of queries over columnar files: each reads a file's footer
@@ -18,26 +20,30 @@ import os
 import random
 import statistics
 import threading
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+import psutil
+
 from benchmarks.lib.figure import Figure
 from benchmarks.lib.load import bench, emulated
-from benchmarks.lib.nginx import nginx
+from benchmarks.lib.nginx import Nginx, nginx
 from benchmarks.lib.replay import Get, replay, signed_targets
 from harness import process
 from harness.gateway import Gateway, Settings, http_get
 
 MIB = 1 << 20
 CLIENTS = 48
+MANAGERS_FIRST_SLEEP_S = 11
 
 # The origin shares concurrent fetches itself, so proxy_cache_lock would only add its polling. The
-# manager sleeps until the next entry of any cache expires, so one that always will keeps it awake.
+# manager wakes for whichever cache needs it first, so one that is always over its size is an alarm.
 PROXY = """
 proxy_cache_path cache levels=1:2 keys_zone=objects:10m max_size={space} inactive=1d
-    use_temp_path=off manager_files=10000 manager_sleep=1ms;
-proxy_cache_path alarm keys_zone=alarm:1m inactive=1s;
+    use_temp_path=off manager_files=10000 manager_sleep=1ms loader_files=10000;
+proxy_cache_path alarm keys_zone=alarm:10m max_size=1k manager_files=1 manager_sleep=50ms;
 upstream origin {{ server 127.0.0.1:{port}; keepalive 128; }}
 sendfile on;
 server {{
@@ -56,6 +62,7 @@ server {{
     location = /healthz {{
         proxy_pass http://127.0.0.1:{admin_port};
         proxy_cache alarm;
+        proxy_cache_key $request_id;
         proxy_cache_valid 1d;
         proxy_ignore_headers Cache-Control;
     }}
@@ -117,11 +124,17 @@ class Watcher(threading.Thread):
         self.done = threading.Event()
 
     def run(self) -> None:
-        while not self.done.wait(0.5):
-            for port in self.ports:
+        while not self.done.wait(0.25):
+            for port in self.ports * 8:
                 http_get(port, "/healthz")
             lines = process.run("du", "-sB1", *self.folders, expect=None).stdout.splitlines()
             self.most = [max(most, int(line.split()[0])) for most, line in zip(self.most, lines)]
+
+
+def is_loading(server: Nginx) -> bool:
+    with contextlib.suppress(psutil.Error):
+        return any("loader" in "".join(p.cmdline()) for p in psutil.Process(server.pid).children())
+    return True
 
 
 def bytes_fetched(gateway: Gateway) -> int:
@@ -161,16 +174,20 @@ class Contest:
     def measure(self, label: str, warm_up: list[Get], gets: list[Get]) -> Iterator[Figure]:
         with contextlib.ExitStack() as stack:
             ours = stack.enter_context(self.gateways[0])
-            ports, folders = [ours.port], [ours.folder / "cache"]
+            proxies, folders = [], [ours.folder / "cache"]
             for origin, tuning in zip(self.gateways[1:], self.workload.tunings):
                 http = PROXY.format(space=self.workload.space, tuning=tuning, port=origin.port,
                                     admin_port=origin.admin_port)
-                ports.append(stack.enter_context(nginx(origin.folder / "nginx", http)).port)
+                proxies.append(stack.enter_context(nginx(origin.folder / "nginx", http)))
                 folders.append(origin.folder / "nginx/cache")
+            ports = [ours.port, *(proxy.port for proxy in proxies)]
             watcher = Watcher(ports[1:], folders)
             watcher.start()
             stack.callback(watcher.join)
             stack.callback(watcher.done.set)
+            time.sleep(MANAGERS_FIRST_SLEEP_S)
+            if not warm_up:
+                process.wait_until(lambda: not any(map(is_loading, proxies)), "the loaders", 180)
             replay(ports, warm_up, CLIENTS)
             before = [bytes_fetched(gateway) for gateway in self.gateways]
             means = [statistics.mean(times) for times in replay(ports, gets, CLIENTS)]

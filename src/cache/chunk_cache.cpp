@@ -56,6 +56,7 @@ Task<ChunkCache::Loaded> ChunkCache::load(Wanted wanted) {
 }
 
 void ChunkCache::record(const Use& use) {
+  if (!is_on()) return;
   const double time_s = to_seconds(runtime_.now() - started_);
   memory_.record(use, time_s);
   if (disk_) disk_->record(use, time_s);

@@ -58,6 +58,7 @@ Task<std::vector<Bytes>> MemoryTier::load(Entry item, policy::ChunkSet wanted) {
 }
 
 void MemoryTier::record(const Use& use, double time_s) {
+  if (capacity_bytes_ == 0) return;
   std::unique_lock lock(policy_mutex_, std::defer_lock);
   if (!lock_for(use, lock)) return;
   const policy::ItemId item = use.key.id();

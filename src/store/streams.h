@@ -52,7 +52,8 @@ class ObjectReader {
 };
 
 struct WantedRange : ByteRange {
-  WantedRange(ByteRange bytes, bool open_ended = false) : ByteRange(bytes), is_open_ended(open_ended) {}
+  WantedRange(ByteRange bytes, bool open_ended = false)
+      : ByteRange(bytes), is_open_ended(open_ended) {}
 
   bool is_open_ended;  // As `bytes=N-` is, whose sender often leaves early.
 };

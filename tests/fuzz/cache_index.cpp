@@ -11,8 +11,8 @@ void fuzz_one(std::string_view input) {
     require(read.taken_bytes == bytes.size());
     return records;
   };
-  const std::string records =
-      rewritten(std::string(input) + cache::frame_of(input.substr(0, cache::kMostFrameBytes / 4), 0));
+  const std::string records = rewritten(
+      std::string(input) + cache::frame_of(input.substr(0, cache::kMostFrameBytes / 4), 0));
   if (records.size() < cache::kMostFrameBytes)
     require(rewritten(cache::frame_of(records, 0)) == records);
 }

@@ -22,9 +22,8 @@ constexpr std::size_t kMostWindowStripes = 128;
 }  // namespace
 
 ReadAhead::ReadAhead(const WantedRange& wanted, std::uint64_t most_bytes)
-    : first_bytes_(!wanted.is_open_ended && wanted.length <= kMostBytesAtOnce
-                       ? 2 * kMostBytesAtOnce
-                       : kFirstBytes),
+    : first_bytes_(!wanted.is_open_ended && wanted.length <= kMostBytesAtOnce ? 2 * kMostBytesAtOnce
+                                                                              : kFirstBytes),
       most_bytes_(most_bytes) {}
 
 bool ReadAhead::allows(std::uint64_t bytes) const {

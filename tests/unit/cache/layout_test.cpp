@@ -19,7 +19,8 @@ TEST(Pieces, CoverARangeInOrderAndRoundItUpByLittle) {
     for_each_piece(
         range, chunk, grain_for(range.length), [](ByteRange) { return false; },
         [&](Piece piece) { pieces.push_back(piece.range); });
-    for (std::size_t i = 1; i < pieces.size(); ++i) ASSERT_EQ(pieces[i].offset, pieces[i - 1].end());
+    for (std::size_t i = 1; i < pieces.size(); ++i)
+      ASSERT_EQ(pieces[i].offset, pieces[i - 1].end());
     ASSERT_LE(pieces.front().offset, range.offset);
     ASSERT_GE(pieces.back().end(), range.end());
     ASSERT_LE(pieces.back().end(), chunk);
@@ -46,7 +47,8 @@ TEST(Space, GivesNoByteTwiceAndLosesNone) {
   std::vector<Extents> taken;
   const auto mark = [&](const Extents& extents, bool now) {
     for (const Extent& extent : extents) {
-      for (auto unit = extent.offset / kDiskUnitBytes; unit < extent.end() / kDiskUnitBytes; ++unit) {
+      for (auto unit = extent.offset / kDiskUnitBytes; unit < extent.end() / kDiskUnitBytes;
+           ++unit) {
         ASSERT_NE(used.at(unit), now);
         used[unit] = now;
       }
@@ -82,7 +84,8 @@ TEST(IndexRecords, HaveTheDocumentedBytesAndSurviveDamageAroundThem) {
             "00000000000000010000000000000002030000000400000005000000640000000201"
             "000000400000803f01020a000000000100000100000000010000");
   const std::string frame = frame_of(records, 7);
-  const std::string bytes = "FCIX junk" + frame + frame_of(records, 8) + frame + frame.substr(0, 30);
+  const std::string bytes =
+      "FCIX junk" + frame + frame_of(records, 8) + frame + frame.substr(0, 30);
   std::vector<StoredItem> found;
   const FramesRead read =
       read_frames(bytes, true, 7, [&](StoredItem&& each) { found.push_back(std::move(each)); });
