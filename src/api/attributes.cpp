@@ -75,9 +75,9 @@ Outcome<catalog::TextMap> tags_to_store(const Call& call) {
   return checked_tags(*tags);
 }
 
-Outcome<catalog::TextMap> checked_tags(const sigv4::Pairs& tags) {
-  if (tags.size() > kMaxTags) {
-    return refuse(S3Code::kInvalidTag, fmt::format("an object has at most {} tags", kMaxTags));
+Outcome<catalog::TextMap> checked_tags(const sigv4::Pairs& tags, std::size_t most) {
+  if (tags.size() > most) {
+    return refuse(S3Code::kInvalidTag, fmt::format("give at most {} tags", most));
   }
   catalog::TextMap checked;
   for (const auto& [key, value] : tags) {
@@ -93,6 +93,18 @@ Outcome<catalog::TextMap> checked_tags(const sigv4::Pairs& tags) {
     }
   }
   return checked;
+}
+
+Outcome<std::pair<std::string, std::string>> tag_in(const XmlNode& tag) {
+  const auto key = tag.text_of("Key");
+  const auto value = tag.text_of("Value");
+  if (!key || !value) return refuse(S3Code::kMalformedXML, "each Tag needs a Key and a Value");
+  return std::pair<std::string, std::string>(*key, *value);
+}
+
+void write_tags(XmlWriter& xml, const catalog::TextMap& tags) {
+  for (const auto& [key, value] : tags)
+    xml.open("Tag").text("Key", key).text("Value", value).close();
 }
 
 Outcome<catalog::Attributes> attributes_to_store(const Call& call) {

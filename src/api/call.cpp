@@ -78,8 +78,14 @@ Task<Outcome<catalog::Bucket>> Call::find_bucket() {
 Task<Result<store::OpenObject>> Call::open_object(const std::string& in_bucket,
                                                   const std::string& with_key,
                                                   store::RangeChooser choose) {
-  return store.open_object(in_bucket, with_key, std::move(choose),
-                           writes() ? store::Freshness::kLatest : store::Freshness::kAsConfigured);
+  return store.open_object(in_bucket, with_key, std::move(choose), freshness());
+}
+
+Task<Result<store::OpenObject>> Call::open_version(const std::string& in_bucket,
+                                                   const std::string& with_key,
+                                                   std::optional<catalog::VersionId> with_version,
+                                                   store::RangeChooser choose) {
+  return store.open_version(in_bucket, with_key, with_version, std::move(choose), freshness());
 }
 
 void Call::add_etag(std::string_view unquoted) {

@@ -31,14 +31,23 @@ struct Call {
 
   // The bucket's record, from the catalog.
   Task<Outcome<catalog::Bucket>> find_bucket();
-  // A call that changes something always sees the latest version.
+  // A call that changes something always sees the latest state. It may give a delete marker.
+  Task<Result<store::OpenObject>> open_version(const std::string& in_bucket,
+                                               const std::string& with_key,
+                                               std::optional<catalog::VersionId> with_version,
+                                               store::RangeChooser choose);
+  // The key's current version, or kNoSuchKey for a delete marker.
   Task<Result<store::OpenObject>> open_object(const std::string& in_bucket,
                                               const std::string& with_key,
                                               store::RangeChooser choose);
-  // The object that the call names, without its bytes.
+  // That of the call's key, without its bytes.
   Task<Result<store::OpenObject>> find_object() { return open_object(bucket, key, nullptr); }
   // Every operation that changes something, and no other, uses one of the other methods.
   [[nodiscard]] bool writes() const { return request.method != "GET" && request.method != "HEAD"; }
+
+  [[nodiscard]] store::Freshness freshness() const {
+    return writes() ? store::Freshness::kLatest : store::Freshness::kAsConfigured;
+  }
 
   void add_header(std::string_view name, std::string_view value) {
     exchange.add_header(name, value);
@@ -63,6 +72,7 @@ struct Call {
   std::string path;  // Decoded.
   std::string bucket;
   std::string key;
+  std::optional<catalog::VersionId> version;
   bool virtual_host = false;
   sigv4::Query query;
   sigv4::Pairs parameter_headers;

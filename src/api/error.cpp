@@ -37,6 +37,12 @@ S3Code s3_code_of(Code code) {
       return S3Code::kBucketNotEmpty;
     case Code::kPreconditionFailed:
       return S3Code::kPreconditionFailed;
+    case Code::kNoSuchVersion:
+      return S3Code::kNoSuchVersion;
+    case Code::kLocked:
+      return S3Code::kAccessDenied;
+    case Code::kBucketState:
+      return S3Code::kInvalidBucketState;
     case Code::kNotFound:  // A missing chunk must never look like a missing object.
     case Code::kCorrupt:
     case Code::kUnsupported:

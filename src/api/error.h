@@ -24,12 +24,14 @@
   X(InvalidAccessKeyId, 403) \
   X(InvalidArgument, 400) \
   X(InvalidBucketName, 400) \
+  X(InvalidBucketState, 409) \
   X(InvalidDigest, 400) \
   X(InvalidLocationConstraint, 400) \
   X(InvalidPart, 400) \
   X(InvalidPartOrder, 400) \
   X(InvalidRange, 416) \
   X(InvalidRequest, 400) \
+  X(InvalidRetentionPeriod, 400) \
   X(InvalidTag, 400) \
   X(InvalidURI, 400) \
   X(KeyTooLongError, 400) \
@@ -42,8 +44,13 @@
   X(NoSuchBucket, 404) \
   X(NoSuchCORSConfiguration, 404) \
   X(NoSuchKey, 404) \
+  X(NoSuchLifecycleConfiguration, 404) \
+  X(NoSuchObjectLockConfiguration, 404) \
+  X(NoSuchTagSet, 404) \
   X(NoSuchUpload, 404) \
+  X(NoSuchVersion, 404) \
   X(NotImplemented, 501) \
+  X(ObjectLockConfigurationNotFoundError, 404) \
   X(PreconditionFailed, 412) \
   X(RequestHeaderSectionTooLarge, 400) \
   X(RequestTimeTooSkewed, 403) \

@@ -22,6 +22,11 @@ inline constexpr std::size_t kMaxTags = 10;
 inline constexpr std::size_t kMaxTagKeyLength = 128;
 inline constexpr std::size_t kMaxTagValueLength = 256;
 inline constexpr std::size_t kMaxCorsRules = 100;
+inline constexpr std::size_t kMaxBucketTags = 50;
+inline constexpr std::size_t kMaxLifecycleRules = 1000;
+inline constexpr std::size_t kMaxRuleIdSize = 255;
+inline constexpr int kMaxNoncurrentKept = 100;
+inline constexpr int kMaxRetentionYears = 100;  // Of a bucket's default.
 inline constexpr std::chrono::minutes kMaxClockSkew{15};
 inline constexpr std::chrono::seconds kMaxPresignedLifetime = std::chrono::days(7);
 
@@ -29,7 +34,9 @@ inline constexpr std::chrono::seconds kMaxPresignedLifetime = std::chrono::days(
 inline constexpr std::size_t kMaxQueryParameters = 128;
 inline constexpr std::size_t kMaxSettingsXmlSize = 64 * kKiB;
 inline constexpr std::size_t kMaxListXmlSize = 8 * kMiB;  // Lists of keys or parts.
-inline constexpr std::size_t kMaxXmlMarks = 150'000;      // Tags and attributes.
+inline constexpr std::size_t kMaxLifecycleXmlSize = kMiB;
+inline constexpr int kMaxLifecycleDays = 1'000'000;
+inline constexpr std::size_t kMaxXmlMarks = 150'000;  // Tags and attributes.
 inline constexpr int kMaxXmlDepth = 8;
 
 }  // namespace farcache::api

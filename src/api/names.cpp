@@ -36,10 +36,17 @@ Outcome<> check_key(std::string_view key) {
   return accepted();
 }
 
+Outcome<std::optional<catalog::VersionId>> parse_version(std::optional<std::string_view> text) {
+  if (!text) return std::nullopt;
+  if (text == "null") return catalog::VersionId();
+  const std::optional<Id> id = Id::parse(*text);
+  if (id && id != catalog::VersionId()) return id;
+  return refuse(S3Code::kInvalidArgument, quote(*text) + " is not a version id");
+}
+
 Outcome<> check_version(std::optional<std::string_view> version_id) {
-  if (!version_id || version_id == "null") return accepted();
-  return refuse(S3Code::kInvalidArgument,
-                "buckets are not versioned, so there is no version " + quote(*version_id));
+  FC_TRY(parse_version(version_id));
+  return accepted();
 }
 
 }  // namespace farcache::api

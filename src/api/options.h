@@ -17,6 +17,7 @@ struct AccessKey {
   std::string secret_key;
   std::optional<std::vector<std::string>> buckets;  // Nothing means all.
   bool read_only = false;
+  bool bypass_governance = false;
 };
 
 // A request that has been answered. It holds no secret or signature. The views last for the call

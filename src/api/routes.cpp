@@ -4,6 +4,7 @@
 
 #include "api/auth/authenticate.h"
 #include "api/encryption.h"
+#include "api/locks.h"
 #include "api/operations/operations.h"
 
 namespace farcache::api {
@@ -24,6 +25,10 @@ constexpr auto kRoutes = std::to_array<Route>({
     {kObject, "GET", "tagging", "GetObjectTagging", get_object_tagging},
     {kObject, "PUT", "tagging", "PutObjectTagging", put_object_tagging},
     {kObject, "DELETE", "tagging", "DeleteObjectTagging", delete_object_tagging},
+    {kObject, "GET", "retention", "GetObjectRetention", get_object_retention},
+    {kObject, "PUT", "retention", "PutObjectRetention", put_object_retention},
+    {kObject, "GET", "legal-hold", "GetObjectLegalHold", get_object_legal_hold},
+    {kObject, "PUT", "legal-hold", "PutObjectLegalHold", put_object_legal_hold},
     {kObject, "POST", "uploads", "CreateMultipartUpload", create_upload},
     {kObject, "PUT", "uploadId", "UploadPartCopy", upload_part_copy, "x-amz-copy-source"},
     {kObject, "PUT", "uploadId", "UploadPart", upload_part},
@@ -39,6 +44,15 @@ constexpr auto kRoutes = std::to_array<Route>({
     {kBucket, "POST", "delete", "DeleteObjects", delete_objects},
     {kBucket, "GET", "location", "GetBucketLocation", get_bucket_location},
     {kBucket, "GET", "versioning", "GetBucketVersioning", get_bucket_versioning},
+    {kBucket, "PUT", "versioning", "PutBucketVersioning", put_bucket_versioning},
+    {kBucket, "GET", "object-lock", "GetObjectLockConfiguration", get_lock_configuration},
+    {kBucket, "PUT", "object-lock", "PutObjectLockConfiguration", put_lock_configuration},
+    {kBucket, "GET", "lifecycle", "GetBucketLifecycleConfiguration", get_bucket_lifecycle},
+    {kBucket, "PUT", "lifecycle", "PutBucketLifecycleConfiguration", put_bucket_lifecycle},
+    {kBucket, "DELETE", "lifecycle", "DeleteBucketLifecycle", delete_bucket_lifecycle},
+    {kBucket, "GET", "tagging", "GetBucketTagging", get_bucket_tagging},
+    {kBucket, "PUT", "tagging", "PutBucketTagging", put_bucket_tagging},
+    {kBucket, "DELETE", "tagging", "DeleteBucketTagging", delete_bucket_tagging},
     {kBucket, "GET", "acl", "GetBucketAcl", get_acl},
     {kBucket, "PUT", "acl", "PutBucketAcl", put_acl},
     {kBucket, "GET", "cors", "GetBucketCors", get_bucket_cors},
@@ -87,8 +101,7 @@ constexpr auto kMissingFeatures = std::to_array<Feature>({
     {"x-amz-grant-", "ACLs other than private"},
     {"x-amz-server-side-encryption-", "server-side encryption with KMS or a customer's key"},
     {"x-amz-copy-source-server-side-encryption", "server-side encryption with a customer's key"},
-    {"x-amz-object-lock-", "object locks"},
-    {"x-amz-bucket-object-lock-enabled", "object locks", {"false"}},
+
     {"x-amz-storage-class", "storage classes other than STANDARD", {"standard"}},
     {"x-amz-website-redirect-location", "website redirects"},
     {"x-amz-write-offset-bytes", "appending"},
@@ -153,6 +166,20 @@ Outcome<const Route*> find_route(const Call& call) {
     }
   }
   return route;
+}
+
+bool takes_version(const Route& route) {
+  return route.level == kObject && !route.subresource.starts_with("upload") &&
+         route.operation != put_object && route.operation != copy_object;
+}
+
+Outcome<> check_lock_headers_suit(const Call& call, const Route& route) {
+  if (!call.writes() || route.operation == put_object || route.operation == copy_object ||
+      route.operation == create_upload || !asks_for_a_lock(call)) {
+    return accepted();
+  }
+  return refuse(S3Code::kInvalidArgument,
+                std::string(route.name) + " takes no x-amz-object-lock- header");
 }
 
 Outcome<> check_features(const Call& call) {

@@ -26,6 +26,10 @@ Outcome<const Route*> find_route(const Call& call);
 // Whether a query parameter selects an operation of S3's, served here or not.
 bool is_subresource(std::string_view name);
 
+bool takes_version(const Route& route);
+// Fails if a request that creates no object or upload asks for a lock.
+Outcome<> check_lock_headers_suit(const Call& call, const Route& route);
+
 // Fails if a header asks for a feature that farcache lacks.
 Outcome<> check_features(const Call& call);
 

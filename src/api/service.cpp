@@ -18,7 +18,7 @@ Outcome<> authorize(const Call& call, const Route& route) {
   return accepted();
 }
 
-Outcome<> check_names(const Call& call, const Route& route) {
+Outcome<> check_names(Call& call, const Route& route) {
   if (route.level != Route::Level::kService && !is_bucket_name(call.bucket)) {
     return refuse(
         route.operation == create_bucket ? S3Code::kInvalidBucketName : S3Code::kNoSuchBucket,
@@ -27,7 +27,10 @@ Outcome<> check_names(const Call& call, const Route& route) {
             "and hyphens between them, and no IP address");
   }
   FC_TRY(check_key(call.key));
-  return check_version(call.parameter("versionId"));
+  FC_ASSIGN(call.version, parse_version(call.parameter("versionId")));
+  if (takes_version(route) || call.version.value_or(catalog::VersionId()) == catalog::VersionId())
+    return accepted();
+  return refuse(S3Code::kInvalidArgument, std::string(route.name) + " takes no versionId");
 }
 
 // Everything that stands between a request and its operation.
@@ -44,6 +47,7 @@ Outcome<Operation*> admit(Call& call) {
   FC_TRY(authorize(call, *route));
   FC_TRY(check_names(call, *route));
   FC_TRY(check_features(call));
+  FC_TRY(check_lock_headers_suit(call, *route));
   return route->operation;
 }
 

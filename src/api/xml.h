@@ -19,6 +19,12 @@ struct XmlNode {
   // The first child with that name.
   [[nodiscard]] const XmlNode* child(std::string_view child_name) const;
   [[nodiscard]] std::optional<std::string_view> text_of(std::string_view child_name) const;
+
+  // For settings in which a misspelt element must not pass for an absent one. They fail unless it
+  // holds only such children, each once but for `repeated`; or only text, which it returns.
+  [[nodiscard]] Outcome<> expect_only(std::initializer_list<std::string_view> names,
+                                      std::string_view repeated = {}) const;
+  [[nodiscard]] Outcome<std::string_view> plain_text() const;
 };
 
 // An upper bound on the memory that parse_xml takes. It refuses what has too many elements.

@@ -62,6 +62,24 @@ std::optional<std::string_view> XmlNode::text_of(std::string_view child_name) co
   return found->text;
 }
 
+Outcome<> XmlNode::expect_only(std::initializer_list<std::string_view> names,
+                               std::string_view repeated) const {
+  if (!trim(text).empty()) return refuse(S3Code::kMalformedXML, name + " holds elements, not text");
+  for (const XmlNode& node : children) {
+    if (node.name == repeated) continue;
+    if (std::ranges::count(names, node.name) == 0)
+      return refuse(S3Code::kMalformedXML, name + " cannot hold " + quote(node.name));
+    if (child(node.name) != &node)
+      return refuse(S3Code::kMalformedXML, name + " has more than one " + node.name);
+  }
+  return accepted();
+}
+
+Outcome<std::string_view> XmlNode::plain_text() const {
+  if (children.empty()) return text;
+  return refuse(S3Code::kMalformedXML, name + " holds text, not elements");
+}
+
 Outcome<std::size_t> xml_parsing_cost(std::string_view text) {
   constexpr std::size_t kBytesForEachMark = 256;  // Two of pugixml's nodes and one of ours.
   const std::size_t marks = std::ranges::count(text, '<') + std::ranges::count(text, '=');

@@ -1,8 +1,8 @@
 #include <fmt/core.h>
 
+#include "api/iso_date.h"
 #include "api/xml.h"
 #include "base/text.h"
-#include "sigv4/signature.h"
 
 namespace farcache::api {
 
@@ -44,12 +44,7 @@ XmlWriter& XmlWriter::flag(std::string_view name, bool value) {
 
 // In whole seconds, so that a listing agrees with Last-Modified.
 XmlWriter& XmlWriter::time(std::string_view name, WallTime value) {
-  const std::string stamp = sigv4::format_timestamp(value);
-  const auto part = [&stamp](std::size_t at, std::size_t size) {
-    return std::string_view(stamp).substr(at, size);
-  };
-  return text(name, fmt::format("{}-{}-{}:{}:{}.000Z", part(0, 4), part(4, 2), part(6, 5),
-                                part(11, 2), part(13, 2)));
+  return text(name, format_iso_date(std::chrono::floor<std::chrono::seconds>(value)));
 }
 
 XmlWriter& XmlWriter::etag(std::string_view unquoted) {

@@ -25,6 +25,9 @@ enum class Code {
   kBucketExists,
   kBucketNotEmpty,
   kPreconditionFailed,
+  kNoSuchVersion,
+  kLocked,       // An object lock forbids it.
+  kBucketState,  // It does not go with the bucket's versioning or object lock.
 };
 
 struct Error {

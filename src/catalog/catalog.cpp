@@ -32,6 +32,8 @@ class SqlCatalog final : public Catalog {
   std::unique_ptr<Cluster> cluster_ = make_cluster(*database_);
 };
 
+Occasion unwatched(WallTime now) { return {.now = now, .moment = {now}}; }
+
 Result<std::unique_ptr<sql::Driver>> driver_for(const std::string& url) {
   if (is_sqlite_url(url)) return sqlite_driver(url, SqliteUse::kServe);
   if (is_postgres_url(url)) return postgres_driver(url);
@@ -40,6 +42,40 @@ Result<std::unique_ptr<sql::Driver>> driver_for(const std::string& url) {
 }
 
 }  // namespace
+
+Result<Record> Buckets::configure(const std::string& name, const std::string& setting,
+                                  const std::optional<std::string>& value, WallTime now) {
+  const Edit edit = [&](Bucket& bucket) {
+    bucket.settings.erase(setting);
+    if (value) bucket.settings.emplace(setting, *value);
+    return ok();
+  };
+  return amend(name, edit, now);
+}
+
+Result<Record> Objects::put(const Object& object, const Condition& condition,
+                            const std::vector<Repair>& degraded, WallTime now) {
+  FC_ASSIGN(Changed changed, add(object, condition, degraded, unwatched(now)));
+  return std::move(*changed.record);
+}
+
+Result<std::optional<Record>> Objects::remove(const std::string& bucket, const std::string& key,
+                                              const Condition& condition, WallTime now) {
+  FC_ASSIGN(Changed changed, erase(bucket, key, std::nullopt, condition, unwatched(now)));
+  return std::move(changed.record);
+}
+
+Result<Object> Objects::find(const std::string& bucket, const std::string& key) {
+  FC_ASSIGN(Found found, open(bucket, key, std::nullopt));
+  if (found.object.version.is_marker) return no_such_key(key);
+  return std::move(found.object);
+}
+
+Result<Record> Uploads::complete(const std::string& id, const Object& object,
+                                 const Condition& condition, WallTime now) {
+  FC_ASSIGN(Changed changed, assemble(id, object, condition, unwatched(now)));
+  return std::move(*changed.record);
+}
 
 Result<std::unique_ptr<Catalog>> open_catalog(const std::string& url) {
   FC_ASSIGN(auto driver, driver_for(url));

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
@@ -23,14 +24,19 @@ class Buckets {
 
   virtual Result<Record> create(const Bucket& bucket, WallTime now) = 0;  // kBucketExists
   // No value removes the setting.
-  virtual Result<Record> configure(const std::string& name, const std::string& setting,
-                                   const std::optional<std::string>& value, WallTime now) = 0;
-  // kBucketNotEmpty if it has objects. Its unfinished uploads are aborted.
+  Result<Record> configure(const std::string& name, const std::string& setting,
+                           const std::optional<std::string>& value, WallTime now);
+  // `edit` may run more than once. kBucketState if it takes away versioning or locks.
+  using Edit = std::function<Result<>(Bucket&)>;
+  virtual Result<Record> amend(const std::string& name, const Edit& edit, WallTime now) = 0;
+  // kBucketNotEmpty if it has any version or delete marker. Its unfinished uploads are aborted.
   virtual Result<Record> remove(const std::string& name, WallTime now) = 0;
   virtual Result<Bucket> find(const std::string& name) = 0;
   virtual Result<std::vector<Bucket>> list() = 0;  // By name.
   // The names that objects have and no bucket has, which only Records::restore can bring about.
   virtual Result<std::vector<std::string>> missing() = 0;
+  // Whether it has anything that only versioning makes. That may read all its keys.
+  virtual Result<bool> holds_versions(const std::string& name) = 0;
 };
 
 // Blobs are counted: an object's part and an upload's part each hold one reference. A blob that
@@ -55,7 +61,7 @@ struct Repair {
   bool operator==(const Repair&) const = default;
 };
 
-// Where an object's bytes are.
+// Where the bytes of a version are.
 struct ObjectLayout {
   Id subject;
   std::uint64_t size = 0;
@@ -63,22 +69,60 @@ struct ObjectLayout {
   Sequence sequence = 0;
 };
 
+// When a key is changed.
+struct Occasion {
+  WallTime now;
+  std::uint64_t mark = 0;  // The ledger's, which leads a new version's rank.
+  Moment moment;           // For locks.
+};
+
+// What came of a change to a key.
+struct Changed {
+  // Nothing if there was nothing to remove. If an earlier try removed it, and may not have reached
+  // the backends, the outbox's newest record of that version.
+  std::optional<Record> record;
+  Version version;  // The one that was made, revised or removed.
+  std::shared_ptr<const Bucket> bucket;
+};
+
+struct Found {
+  Object object;  // It may be a delete marker.
+  std::shared_ptr<const Bucket> bucket;
+  bool is_current = true;  // False for any delete marker.
+};
+
+// No change replaces or removes a version that is locked: it fails with kLocked.
 class Objects {
  public:
   virtual ~Objects() = default;
 
-  virtual Result<Record> put(const Object& object, const Condition& condition,
-                             const std::vector<Repair>& degraded, WallTime now) = 0;
-  // If the key is absent and that meets the condition: the outbox's newest record of that key, if
-  // it has one, since the deletion that is being repeated may not have reached the backends.
-  virtual Result<std::optional<Record>> remove(const std::string& bucket, const std::string& key,
-                                               const Condition& condition, WallTime now) = 0;
-  // One round trip. kNoSuchBucket or kNoSuchKey.
-  virtual Result<Object> find(const std::string& bucket, const std::string& key) = 0;
-  // Keys in byte order. Costs the page, not the bucket.
+  // Makes it the key's current version: a new one if versioning is enabled, else the `null` one.
+  virtual Result<Changed> add(const Object& object, const Condition& condition,
+                              const std::vector<Repair>& degraded, const Occasion& occasion) = 0;
+  // Gives the version that it is, if that still has its sequence, its attributes, parts and lock.
+  virtual Result<Changed> revise(const Object& object, bool bypass_governance,
+                                 const Occasion& occasion) = 0;
+  // Removes that version for good. With none named, a bucket that has had versioning gets a delete
+  // marker instead.
+  virtual Result<Changed> erase(const std::string& bucket, const std::string& key,
+                                const std::optional<VersionId>& version, const Condition& condition,
+                                const Occasion& occasion) = 0;
+  // The current version if none is named. One round trip. kNoSuchBucket, kNoSuchKey or
+  // kNoSuchVersion.
+  virtual Result<Found> open(const std::string& bucket, const std::string& key,
+                             const std::optional<VersionId>& version) = 0;
+  // Keys in byte order. Each costs the page, not the bucket.
   virtual Result<Page<ObjectSummary>> list(const ListQuery& query) = 0;
-  // In order of subject, from the first after `after`.
+  virtual Result<Page<VersionSummary>> list_versions(const ListQuery& query) = 0;  // Newest first.
+  // All but delete markers, in order of subject, from the first after `after`.
   virtual Result<std::vector<ObjectLayout>> scan(const Id& after, std::size_t limit) = 0;
+
+  // The same for a caller that knows nothing of versions.
+  Result<Record> put(const Object& object, const Condition& condition,
+                     const std::vector<Repair>& degraded, WallTime now);
+  Result<std::optional<Record>> remove(const std::string& bucket, const std::string& key,
+                                       const Condition& condition, WallTime now);
+  Result<Object> find(const std::string& bucket, const std::string& key);
 };
 
 // Multipart uploads. An id that is unknown, or is another key's, gives kNoSuchUpload.
@@ -98,8 +142,10 @@ class Uploads {
   virtual Result<std::vector<Part>> parts(const std::string& id, int after_number,
                                           std::size_t limit) = 0;
   // Puts the object and ends the upload. kConflict if one of the object's parts has been replaced.
-  virtual Result<Record> complete(const std::string& id, const Object& object,
-                                  const Condition& condition, WallTime now) = 0;
+  virtual Result<Changed> assemble(const std::string& id, const Object& object,
+                                   const Condition& condition, const Occasion& occasion) = 0;
+  Result<Record> complete(const std::string& id, const Object& object, const Condition& condition,
+                          WallTime now);
   virtual Result<> abort(const std::string& id, WallTime now) = 0;
   virtual Result<Page<Upload>> list(const ListQuery& query) = 0;
   // The ids of uploads that began, and last took a part, before `time`.
@@ -192,7 +238,7 @@ class ChangeFeed {
   using Position = std::int64_t;
   struct Changes {
     // Every key whose change was committed after the poll that gave `from` began, and before this
-    // one began. It may name others too.
+    // one began. It may name others too. An empty key means that its bucket's rules have changed.
     std::vector<std::pair<std::string, std::string>> keys;  // Bucket and key.
     // The list is not complete (no `from`, trimmed, or over 10,000 keys): forget every copy.
     bool reset = false;
@@ -236,6 +282,7 @@ class Cluster {
     WallTime time;
     WallTime wall;          // The clock of whoever noted it; zero if nobody has.
     WallTime latest_stamp;  // The highest sequence or fence.
+    Duration watched{};     // As in a Moment.
   };
   virtual Result<Time> time() = 0;
   struct Noted {
@@ -243,9 +290,11 @@ class Cluster {
     // The catalog has lost this process's last note or change. Its changes have failed since. This
     // is said once, and nothing is noted then.
     bool went_back = false;
+    Duration watched_before{};
   };
-  // The time never falls. Need not be durable.
-  virtual Result<Noted> note_time(WallTime time, WallTime wall) = 0;
+  // Neither `time` nor `watched` ever falls. Need not be durable.
+  virtual Result<Noted> note_times(WallTime time, WallTime wall, Duration watched) = 0;
+  Result<Noted> note_time(WallTime time, WallTime wall) { return note_times(time, wall, {}); }
   // Files every key and bucket under its concealed subject, in one transaction, unless that has
   // been done. Every later change has a sequence above `plain_until`, and fails in a process that
   // has not made this call.

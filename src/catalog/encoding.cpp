@@ -6,6 +6,7 @@
 #include <fmt/core.h>
 
 #include "base/units.h"
+#include "catalog/rule_encoding.h"
 #include "catalog/wire.h"
 
 namespace farcache::catalog {
@@ -13,7 +14,9 @@ namespace {
 
 // A value has the first version that can hold it.
 constexpr std::uint64_t kFirstVersion = 1;
-constexpr std::uint64_t kEncodingVersion = 2;  // It adds a blob's rows and encryption.
+constexpr std::uint64_t kWithRows = 2;      // It adds a blob's rows and encryption.
+constexpr std::uint64_t kWithVersions = 3;  // It adds versions, locks and lifecycle rules.
+constexpr std::uint64_t kEncodingVersion = kWithVersions;
 constexpr int kMostRows = 64;
 constexpr std::uint64_t kRowAlignment = 16 * kKiB;  // A row begins with a block of its chunks.
 constexpr int kMaxWidth = 64;                       // Repair::suspect has a bit for each chunk.
@@ -43,15 +46,21 @@ struct ValueReader : WireReader {
   std::uint64_t version = number();
 };
 
-template <typename Model>
-bool outgrows_first_version(const Model& /*value*/) {
-  return false;
+std::uint64_t version_for(const Blob& blob) {
+  return blob.rows != 1 || blob.encrypted ? kWithRows : kFirstVersion;
 }
-bool outgrows_first_version(const Blob& blob) { return blob.rows != 1 || blob.encrypted; }
-bool outgrows_first_version(const Part& part) { return outgrows_first_version(part.blob); }
-bool outgrows_first_version(const Object& object) {
-  return std::ranges::any_of(object.parts,
-                             [](const Part& part) { return outgrows_first_version(part); });
+std::uint64_t version_for(const Part& part) { return version_for(part.blob); }
+std::uint64_t version_for(const Object& object) {
+  if (object.version != Version() || object.protection.is_set()) return kWithVersions;
+  std::uint64_t version = kFirstVersion;
+  for (const Part& part : object.parts) version = std::max(version, version_for(part));
+  return version;
+}
+std::uint64_t version_for(const Bucket& bucket) {
+  return bucket.governs_objects() ? kWithVersions : kFirstVersion;
+}
+std::uint64_t version_for(const Upload& upload) {
+  return upload.protection.is_set() ? kWithVersions : kFirstVersion;
 }
 
 std::size_t chunks_of(const Blob& blob) { return std::size_t{blob.stripes()} * blob.width(); }
@@ -175,6 +184,11 @@ void write(ValueWriter& out, const Object& object) {
   write(out, object.attributes);
   out.number(object.parts.size());
   for (const Part& part : object.parts) write(out, part);
+  if (out.version < kWithVersions) return;
+  out.id(object.version.rank);
+  out.number(object.version.named ? 1 : 0);
+  out.number(object.version.is_marker ? 1 : 0);
+  write_protection(out, object.protection);
 }
 
 void read(ValueReader& in, Object& object) {
@@ -189,6 +203,10 @@ void read(ValueReader& in, Object& object) {
   if (parts > kMaxParts) return in.reject();
   object.parts.resize(parts);
   read_parts(in, object.parts);
+  if (in.version >= kWithVersions) {
+    object.version = {in.id(), in.number<bool>(), in.number<bool>()};
+    object.protection = read_protection(in);
+  }
   if (!validate(object)) in.reject();
 }
 
@@ -196,10 +214,12 @@ void write(ValueWriter& out, const Bucket& bucket) {
   out.text(bucket.name);
   out.time(bucket.created);
   out.map(bucket.settings);
+  if (out.version >= kWithVersions) write_rules(out, bucket);
 }
 
 void read(ValueReader& in, Bucket& bucket) {
   bucket = {.name = in.text(), .created = in.time(), .settings = in.map()};
+  if (in.version >= kWithVersions) read_rules(in, bucket);
   if (!validate(bucket)) in.reject();
 }
 
@@ -209,17 +229,19 @@ void write(ValueWriter& out, const Upload& upload) {
   out.text(upload.key);
   out.time(upload.initiated);
   write(out, upload.attributes);
+  if (out.version >= kWithVersions) write_protection(out, upload.protection);
 }
 
 void read(ValueReader& in, Upload& upload) {
   upload = {in.text(), in.text(), in.text(), in.time()};
   read(in, upload.attributes);
+  if (in.version >= kWithVersions) upload.protection = read_protection(in);
 }
 
 template <typename Model>
 std::string encode_tagged(const Model& value) {
   ValueWriter out;
-  if (outgrows_first_version(value)) out.version = kEncodingVersion;
+  out.version = version_for(value);
   out.number(out.version);
   out.number(kTag<Model>);
   write(out, value);
@@ -261,7 +283,10 @@ bool encodes_bucket(std::string_view bytes) { return bytes.size() > 1 && bytes[1
 Result<> validate(const Object& object) {
   FC_TRY(check_bucket_name(object.bucket));
   FC_TRY(check_key(object.key));
-  if (object.parts.empty() || object.parts.size() > (object.multipart ? kMaxParts : 1)) {
+  if (object.version.named && object.version.rank == Id())
+    return fail(Code::kInvalid, "a version has no id");
+  if (object.parts.empty() != object.version.is_marker ||
+      object.parts.size() > (object.multipart ? kMaxParts : 1)) {
     return fail(Code::kInvalid, "an object has the wrong number of parts");
   }
   FC_TRY(check_parts(object.parts));
@@ -271,7 +296,12 @@ Result<> validate(const Object& object) {
   return ok();
 }
 
-Result<> validate(const Bucket& bucket) { return check_bucket_name(bucket.name); }
+Result<> validate(const Bucket& bucket) {
+  FC_TRY(check_bucket_name(bucket.name));
+  if (bucket.has_locks && bucket.versioning != Versioning::kEnabled)
+    return fail(Code::kBucketState, "object lock needs the bucket's versioning to be enabled");
+  return ok();
+}
 
 Result<> validate(const Upload& upload) { return check_key(upload.key); }
 

@@ -3,11 +3,13 @@
 #include <algorithm>
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "base/clock.h"
 #include "base/id.h"
+#include "catalog/protection.h"
 
 // What the catalog stores.
 namespace farcache::catalog {
@@ -79,6 +81,27 @@ struct Attributes {
   bool operator==(const Attributes&) const = default;
 };
 
+// Names a version of a key. That of the `null` version is all zeros.
+using VersionId = Id;
+
+// Where an object stands among the versions of its key. The catalog gives it at commit.
+struct Version {
+  // The highest is current. It is the ledger's mark, then the Sequence of the version's creation,
+  // so a catalog that has taken over outranks its predecessor by any clock. It is all zeros for an
+  // object that was written with no versioning and has not been revised.
+  Id rank;
+  bool named = false;  // Its rank is its id. Else it is the `null` version.
+  bool is_marker = false;
+
+  [[nodiscard]] VersionId id() const { return named ? rank : VersionId(); }
+  [[nodiscard]] std::string id_as_text() const { return named ? rank.hex() : "null"; }
+  // On the deployment's own time, given the sequence of its last change.
+  [[nodiscard]] WallTime birth(Sequence last_change) const {
+    return rank == Id() ? from_unix_us(last_change) : birth_of(rank);
+  }
+  bool operator==(const Version&) const = default;
+};
+
 struct Object {
   std::string bucket;
   std::string key;
@@ -88,7 +111,9 @@ struct Object {
   std::uint64_t size = 0;
   bool multipart = false;
   Attributes attributes;
-  std::vector<Part> parts;  // In order; exactly one unless multipart.
+  std::vector<Part> parts;  // In order; exactly one unless multipart. A delete marker has none.
+  Version version;
+  Protection protection;
 
   [[nodiscard]] bool has_plain_chunks() const {
     return std::ranges::any_of(parts, &Blob::has_plain_chunks, &Part::blob);
@@ -96,12 +121,46 @@ struct Object {
   bool operator==(const Object&) const = default;
 };
 
+// These numbers are stored.
+enum class Versioning { kNever, kEnabled, kSuspended };
+
+// A count of 0 leaves its action out.
+struct LifecycleRule {
+  // How the filter was written, so that it is given back the same way.
+  enum class Form { kPrefixAlone, kFilter, kConjunction };
+
+  std::string id;
+  bool enabled = false;
+  Form form = Form::kFilter;
+  std::optional<std::string> prefix;
+  TextMap tags;
+  std::optional<std::uint64_t> larger_than;
+  std::optional<std::uint64_t> smaller_than;
+
+  int days = 0;
+  std::optional<Moment> date;
+  std::optional<bool> expires_markers;
+  int noncurrent_days = 0;
+  int noncurrent_kept = 0;
+  int upload_days = 0;
+
+  bool operator==(const LifecycleRule&) const = default;
+};
+
 struct Bucket {
   std::string name;
   Sequence sequence = 0;  // Given at commit.
   WallTime created;
   TextMap settings;  // Opaque, such as "cors".
+  Versioning versioning = Versioning::kNever;
+  bool has_locks = false;  // For good, and so is its versioning.
+  DefaultRetention default_retention;
+  std::vector<LifecycleRule> lifecycle;
 
+  // Whether it has a bearing on what is said of its objects.
+  [[nodiscard]] bool governs_objects() const {
+    return versioning != Versioning::kNever || !lifecycle.empty();
+  }
   bool operator==(const Bucket&) const = default;
 };
 
@@ -111,17 +170,25 @@ struct Upload {
   std::string key;
   WallTime initiated;
   Attributes attributes;
+  Protection protection;
 
   bool operator==(const Upload&) const = default;
 };
 
-// What must hold, at the moment of commit, of the object that a write replaces or deletes.
+// What must hold at the moment of commit: of the version that a change names, or else of the key's
+// current one, where a delete marker counts as none.
 struct Condition {
   bool must_be_absent = false;  // Else kPreconditionFailed.
   // If there are any, the object exists (else kNoSuchKey) and has one of them, where "*" matches
   // all (else kPreconditionFailed).
   std::vector<std::string> etags;
   Sequence sequence = 0;  // If not 0, the object exists with it (else kConflict).
+  bool bypass_governance = false;
+
+  // For expiry, which is decided before its commit. Else kConflict.
+  Sequence bucket_sequence = 0;  // If not 0.
+  std::optional<Id> successor;   // The key has a version of this rank.
+  bool must_be_alone = false;    // The key has no other version.
 };
 
 // Starts a page after (after_key, after_upload_id). If `after_key` is a common prefix or lies
@@ -133,6 +200,9 @@ struct ListQuery {
   std::string after_key;
   std::string after_upload_id;  // For uploads; empty skips every upload of `after_key`.
   std::size_t limit = 1000;     // Entries and common prefixes together.
+  // For versions; nothing skips every version of `after_key`. A `null` version that is gone has
+  // left no trace of its place, so the page then starts with the key's newest.
+  std::optional<VersionId> after_version;
 };
 
 struct ObjectSummary {
@@ -140,6 +210,12 @@ struct ObjectSummary {
   WallTime modified;
   std::string etag;
   std::uint64_t size = 0;
+};
+
+struct VersionSummary : ObjectSummary {
+  Version version;
+  Sequence sequence = 0;
+  bool is_latest = false;
 };
 
 template <typename Entry>

@@ -23,6 +23,7 @@ constexpr CopiedTable kCopiedTables[] = {{"backends", "name"},
                                          {"shared_values", "name"},
                                          {"buckets", "name"},
                                          {"objects", "bucket, key"},
+                                         {"versions", "subject"},
                                          {"blobs", "id"},
                                          {"object_blobs", "subject, blob"},
                                          {"repairs", "blob, stripe"},
@@ -85,11 +86,11 @@ Result<> fill_target(sql::Database& source, sql::Session& target, std::int64_t m
   FC_TRY(copy_tables(source, target, options));
   FC_ASSIGN(const sql::Rows rest,
             source.query("SELECT max(value), max(fence), max(used), max(noted), max(wall),"
-                         " max(concealed) FROM slots, state, timeline"));
+                         " max(concealed), max(watched) FROM slots, state, timeline"));
   target.queue("UPDATE slots SET value = $1, fence = $2, concealed = $3", rest.at(0).integer(0),
                rest.at(0).integer(1), rest.at(0).integer(5));
-  target.queue("UPDATE timeline SET noted = $1, wall = $2", rest.at(0).integer(3),
-               rest.at(0).integer(4));
+  target.queue("UPDATE timeline SET noted = $1, wall = $2, watched = $3", rest.at(0).integer(3),
+               rest.at(0).integer(4), rest.at(0).integer(6));
   target.queue("UPDATE state SET used = $1, move_id = $2", rest.at(0).integer(2), move_id);
   FC_TRY(target.flush());
   return source.execute("UPDATE state SET move_id = $1", move_id);

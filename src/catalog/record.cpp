@@ -7,7 +7,9 @@
 namespace farcache::catalog {
 namespace {
 
-Id subject_for(const Object& object) { return subject_of(object.bucket, object.key); }
+Id subject_for(const Object& object) {
+  return subject_of(object.bucket, object.key, object.version.id());
+}
 Id subject_for(const Bucket& bucket) { return subject_of(bucket.name, ""); }
 
 template <typename Model>
@@ -26,6 +28,11 @@ Id subject_of(std::string_view bucket, std::string_view key) {
   Id subject;
   std::copy_n(digest.begin(), subject.bytes.size(), subject.bytes.begin());
   return subject;
+}
+
+Id subject_of(std::string_view bucket, std::string_view key, const VersionId& version) {
+  if (version == VersionId()) return subject_of(bucket, key);
+  return subject_of(("/" + version.hex() + "/").append(bucket), key);
 }
 
 Record record_of(const Object& object) {

@@ -10,7 +10,7 @@
 
 namespace farcache::catalog {
 
-// The state of one key or bucket after a change, as it is copied to the backends so that a lost
+// The state of one version or bucket after a change, as it is copied to the backends so that a lost
 // catalog can be rebuilt.
 struct Record {
   Id subject;
@@ -23,6 +23,8 @@ struct Record {
 
 // The first 16 bytes of SHA-256(bucket + "/" + key). The key is empty for the bucket itself.
 Id subject_of(std::string_view bucket, std::string_view key);
+// That is also the `null` version's. Any other has "/" + its id in hex + "/" before the bucket.
+Id subject_of(std::string_view bucket, std::string_view key, const VersionId& version);
 
 // Turns those into the subjects of an encrypted store, one to one. Empty leaves them as they are.
 using Concealment = std::function<Id(const Id&)>;

@@ -67,6 +67,7 @@ struct MaintenanceOptions {
   Duration rebuild_after = std::chrono::hours(1);
   std::uint64_t rate = 32 * kMiB;  // Bytes a second in the background; 0 for no limit.
   ScrubMode scrub = ScrubMode::kAuto;
+  Duration lifecycle_interval = std::chrono::hours(1);
 
   [[nodiscard]] bool samples(bool free_to_read) const {
     return scrub == ScrubMode::kAuto ? !free_to_read : scrub == ScrubMode::kSample;

@@ -8,7 +8,7 @@
 #include "store/reading/lookup.h"
 #include "store/rooms.h"
 #include "store/writing/blob_writer.h"
-#include "store/writing/changes.h"
+#include "store/writing/key_changes.h"
 #include "store/writing/records.h"
 #include "store/writing/transcription.h"
 
@@ -20,11 +20,11 @@ using Change = Ownership::Change;
 constexpr Duration kLongestWarmUp = std::chrono::seconds(2);
 
 Task<Result<>> change(Rooms& rooms, Change kind, std::string_view bucket, std::string_view key,
-                      const Commit& commit) {
+                      const Commit& commit, catalog::VersionId version = {}) {
   // Encryption may begin while the change waits, and give the key another subject.
   if (rooms.cluster.keys.await_root()) FC_CO_TRY(co_await admit(rooms.cluster, kind));
-  co_return co_await make_change(rooms.writing, kind, rooms.cluster.subject_of(bucket, key),
-                                 commit);
+  co_return co_await make_change(rooms.writing, kind,
+                                 rooms.cluster.subject_of(bucket, key, version), commit);
 }
 
 // For an upload, which has no record.
@@ -37,27 +37,41 @@ Task<Result<>> change_catalog(Cluster& cluster, Change kind, Call call) {
 
 // A copy of a version that the catalog wrongly takes for the newest would outlast a recovery.
 Task<Result<OpenObject>> open_for_a_change(Rooms& rooms, std::string bucket, std::string key,
+                                           std::optional<catalog::VersionId> version,
                                            RangeChooser choose) {
   FC_CO_TRY(co_await admit(rooms.cluster, Change::kRemoval));
-  FC_CO_TRY(co_await vouch_for(rooms.cluster, rooms.cluster.subject_of(bucket, key)));
+  const Id subject = rooms.cluster.subject_of(bucket, key, version.value_or(catalog::VersionId()));
+  const Grounds grounds{.bucket = bucket, .other_versions = !version};
+  FC_CO_TRY(co_await vouch_for(rooms.cluster, subject, grounds));
+  if (version)
+    co_return co_await look_up_version(rooms.reading, std::move(bucket), std::move(key), *version,
+                                       std::move(choose));
   co_return co_await look_up(rooms.reading, std::move(bucket), std::move(key), std::move(choose),
                              Freshness::kLatest);
 }
 
+Task<Result<>> outcome_of(Task<Result<catalog::Changed>> change) {
+  FC_CO_TRY(co_await std::move(change));
+  co_return ok();
+}
+
 // Forgets what this frontend holds of a key, whatever came of the change: a failure may have taken
-// effect. `kept` are the parts of the new version.
-void forget_key(Rooms& rooms, const std::string& bucket, const std::string& key,
-                std::span<const catalog::Part> kept, bool replaced) {
-  const ObjectName name(bucket, key);
-  const auto old = rooms.reading.known.drop(name);
-  if (!replaced) return;
-  rooms.reading.hot.forget(name);
-  if (!old || (!kept.empty() && kept.front().blob.id == old->parts.front().blob.id)) return;
-  for (const catalog::Part& part : old->parts) {
-    for (std::uint32_t row = 0; row < count_rows(part.blob); ++row) {
-      rooms.reading.cache.forget({part.blob.id, row});
+// effect. With `displaces`, the current version's chunks go too, unless it begins with `kept_blob`.
+CommitListener forget_key(Rooms& rooms, std::string bucket, std::string key, bool displaces,
+                          Id kept_blob = {}) {
+  return [&rooms, bucket = std::move(bucket), key = std::move(key), displaces,
+          kept_blob](bool committed) {
+    const ObjectName name(bucket, key);
+    const auto old = rooms.reading.known.drop(name);
+    if (!committed || !displaces) return;
+    rooms.reading.hot.forget(name);
+    if (!old || kept_blob == old->parts.front().blob.id) return;
+    for (const catalog::Part& part : old->parts) {
+      for (std::uint32_t row = 0; row < count_rows(part.blob); ++row) {
+        rooms.reading.cache.forget({part.blob.id, row});
+      }
     }
-  }
+  };
 }
 
 RowListener offer_to_cache(Reading& reading) {
@@ -142,10 +156,13 @@ Task<> Store::stop() {
   co_await rooms_->reading.cache.close_disk();
 }
 
-Task<Result<>> Store::create_bucket(std::string name, catalog::TextMap settings) {
-  const catalog::Bucket bucket{.name = name,
-                               .created = rooms_->cluster.runtime.wall_time(),
-                               .settings = std::move(settings)};
+Task<Result<>> Store::create_bucket(std::string name, catalog::TextMap settings, bool with_locks) {
+  const catalog::Bucket bucket{
+      .name = name,
+      .created = rooms_->cluster.runtime.wall_time(),
+      .settings = std::move(settings),
+      .versioning = with_locks ? catalog::Versioning::kEnabled : catalog::Versioning::kNever,
+      .has_locks = with_locks};
   const Commit commit = [&](WallTime now) {
     return rooms_->cluster.catalog->buckets().create(bucket, now);
   };
@@ -156,6 +173,15 @@ Task<Result<>> Store::configure_bucket(std::string name, std::string setting,
                                        std::optional<std::string> value) {
   const Commit commit = [&](WallTime now) {
     return rooms_->cluster.catalog->buckets().configure(name, setting, value, now);
+  };
+  co_return co_await change(*rooms_, Change::kAddition, name, "", commit);
+}
+
+Task<Result<>> Store::amend_bucket(std::string name, catalog::Buckets::Edit edit) {
+  const Commit commit = [&](WallTime now) {
+    auto record = rooms_->cluster.catalog->buckets().amend(name, edit, now);
+    rooms_->reading.known.drop_all();
+    return record;
   };
   co_return co_await change(*rooms_, Change::kAddition, name, "", commit);
 }
@@ -182,12 +208,33 @@ Task<Result<std::vector<catalog::Bucket>>> Store::list_buckets() {
   return rooms_->cluster.ask([this] { return rooms_->cluster.catalog->buckets().list(); });
 }
 
+Task<Result<OpenObject>> Store::open_version(std::string bucket, std::string key,
+                                             std::optional<catalog::VersionId> version,
+                                             RangeChooser choose, Freshness freshness) {
+  if (freshness == Freshness::kLatest) {
+    return open_for_a_change(*rooms_, std::move(bucket), std::move(key), version,
+                             std::move(choose));
+  }
+  if (version)
+    return look_up_version(rooms_->reading, std::move(bucket), std::move(key), *version,
+                           std::move(choose));
+  return look_up(rooms_->reading, std::move(bucket), std::move(key), std::move(choose), freshness);
+}
+
 Task<Result<OpenObject>> Store::open_object(std::string bucket, std::string key,
                                             RangeChooser choose, Freshness freshness) {
-  if (freshness == Freshness::kLatest) {
-    return open_for_a_change(*rooms_, std::move(bucket), std::move(key), std::move(choose));
-  }
-  return look_up(rooms_->reading, std::move(bucket), std::move(key), std::move(choose), freshness);
+  FC_CO_ASSIGN(OpenObject open, co_await open_version(std::move(bucket), std::move(key),
+                                                      std::nullopt, std::move(choose), freshness));
+  if (open.object->version.is_marker)
+    co_return fail(Code::kNoSuchKey, "the key " + quote(open.object->key) + " is deleted");
+  co_return open;
+}
+
+Task<Result<catalog::Page<catalog::VersionSummary>>> Store::list_versions(
+    catalog::ListQuery query) {
+  return rooms_->cluster.ask([this, query = std::move(query)] {
+    return rooms_->cluster.catalog->objects().list_versions(query);
+  });
 }
 
 Task<Result<catalog::Page<catalog::ObjectSummary>>> Store::list_objects(catalog::ListQuery query) {
@@ -209,45 +256,65 @@ Task<Result<StagedBlob>> Store::store_again(const catalog::Part& part, BlobWrite
   co_return co_await transcribe(rooms_->cluster.runtime, part, next, writer);
 }
 
+Task<Result<catalog::Changed>> Store::add_version(catalog::Object object,
+                                                  catalog::Condition condition,
+                                                  std::vector<catalog::Repair> degraded,
+                                                  std::optional<std::string> upload_id) {
+  const Id first_blob = object.parts.empty() ? Id() : object.parts.front().blob.id;
+  CommitListener listener = forget_key(*rooms_, object.bucket, object.key, true, first_blob);
+  return store::add_version(rooms_->writing, std::move(object), std::move(condition),
+                            std::move(degraded), std::move(upload_id), std::move(listener));
+}
+
+Task<Result<catalog::Changed>> Store::revise_version(catalog::Object object,
+                                                     bool bypass_governance) {
+  CommitListener listener = forget_key(*rooms_, object.bucket, object.key, false);
+  return store::revise_version(rooms_->writing, std::move(object), bypass_governance,
+                               std::move(listener));
+}
+
+Task<Result<catalog::Changed>> Store::delete_version(std::string bucket, std::string key,
+                                                     std::optional<catalog::VersionId> version,
+                                                     catalog::Condition condition) {
+  CommitListener listener =
+      forget_key(*rooms_, bucket, key, !version || version == catalog::VersionId());
+  return store::delete_version(rooms_->writing, std::move(bucket), std::move(key), version,
+                               std::move(condition), std::move(listener));
+}
+
 Task<Result<>> Store::put_object(catalog::Object object, catalog::Condition condition,
                                  std::vector<catalog::Repair> degraded) {
-  const Commit commit = [&](WallTime now) {
-    auto record = rooms_->cluster.catalog->objects().put(object, condition, degraded, now);
-    forget_key(*rooms_, object.bucket, object.key, object.parts, record.has_value());
-    return record;
-  };
-  co_return co_await change(*rooms_, Change::kAddition, object.bucket, object.key, commit);
+  return outcome_of(add_version(std::move(object), std::move(condition), std::move(degraded)));
 }
 
 Task<Result<>> Store::delete_object(std::string bucket, std::string key,
                                     catalog::Condition condition) {
-  Cluster& cluster = rooms_->cluster;
-  const Commit commit = [&](WallTime now) {
-    auto record = cluster.catalog->objects().remove(bucket, key, condition, now);
-    forget_key(*rooms_, bucket, key, {}, record.has_value());
-    // A backend that the catalog has not read yet may have the key.
-    if (record && !*record && cluster.roster.ledger()->any_unseen()) {
-      return cluster.catalog->records().bury(cluster.subject_of(bucket, key), now);
-    }
-    return record;
-  };
-  co_return co_await change(*rooms_, Change::kRemoval, bucket, key, commit);
+  return outcome_of(
+      delete_version(std::move(bucket), std::move(key), std::nullopt, std::move(condition)));
 }
 
-Task<Result<>> Store::confirm(std::string bucket, std::string key) {
+Task<Result<>> Store::confirm(std::string bucket, std::string key, catalog::VersionId version) {
   const Commit commit = [&](WallTime /*now*/) {
-    return rooms_->cluster.catalog->records().waiting(rooms_->cluster.subject_of(bucket, key));
+    return rooms_->cluster.catalog->records().waiting(
+        rooms_->cluster.subject_of(bucket, key, version));
   };
-  co_return co_await change(*rooms_, Change::kRemoval, bucket, key, commit);
+  co_return co_await change(*rooms_, Change::kRemoval, bucket, key, commit, version);
 }
+
+catalog::Moment Store::moment() const { return rooms_->cluster.timeline.moment(); }
 
 Task<Result<catalog::Upload>> Store::create_upload(std::string bucket, std::string key,
-                                                   catalog::Attributes attributes) {
+                                                   catalog::Attributes attributes,
+                                                   catalog::Protection protection) {
   Cluster& cluster = rooms_->cluster;
   const Id id = Id::of(static_cast<std::uint64_t>(to_unix_us(cluster.timeline.now())),
                        cluster.runtime.random());
-  catalog::Upload upload{id.hex(), std::move(bucket), std::move(key), cluster.runtime.wall_time(),
-                         std::move(attributes)};
+  catalog::Upload upload{id.hex(),
+                         std::move(bucket),
+                         std::move(key),
+                         cluster.runtime.wall_time(),
+                         std::move(attributes),
+                         protection};
   FC_CO_TRY(co_await change_catalog(cluster, Change::kAddition, [&](WallTime now) {
     return cluster.catalog->uploads().create(upload, now);
   }));
@@ -275,12 +342,7 @@ Task<Result<std::vector<catalog::Part>>> Store::list_parts(std::string upload_id
 
 Task<Result<>> Store::complete_upload(std::string upload_id, catalog::Object object,
                                       catalog::Condition condition) {
-  const Commit commit = [&](WallTime now) {
-    auto record = rooms_->cluster.catalog->uploads().complete(upload_id, object, condition, now);
-    forget_key(*rooms_, object.bucket, object.key, object.parts, record.has_value());
-    return record;
-  };
-  co_return co_await change(*rooms_, Change::kAddition, object.bucket, object.key, commit);
+  return outcome_of(add_version(std::move(object), std::move(condition), {}, std::move(upload_id)));
 }
 
 Task<Result<>> Store::abort_upload(std::string upload_id) {

@@ -40,17 +40,24 @@ class Store {
   // not, once no call or stream is in use.
   Task<> stop();
 
-  Task<Result<>> create_bucket(std::string name, catalog::TextMap settings);
+  Task<Result<>> create_bucket(std::string name, catalog::TextMap settings,
+                               bool with_locks = false);
+  Task<Result<>> amend_bucket(std::string name, catalog::Buckets::Edit edit);
   Task<Result<>> configure_bucket(std::string name, std::string setting,
                                   std::optional<std::string> value);
   Task<Result<>> delete_bucket(std::string name);
   Task<Result<catalog::Bucket>> find_bucket(std::string name);
   Task<Result<std::vector<catalog::Bucket>>> list_buckets();
 
-  // `choose` may be empty.
+  // The key's current version if none is named. It may be a delete marker. `choose` may be empty.
+  Task<Result<OpenObject>> open_version(std::string bucket, std::string key,
+                                        std::optional<catalog::VersionId> version,
+                                        RangeChooser choose, Freshness freshness);
+  // The current version, or kNoSuchKey for a delete marker.
   Task<Result<OpenObject>> open_object(std::string bucket, std::string key, RangeChooser choose,
                                        Freshness freshness);
   Task<Result<catalog::Page<catalog::ObjectSummary>>> list_objects(catalog::ListQuery query);
+  Task<Result<catalog::Page<catalog::VersionSummary>>> list_versions(catalog::ListQuery query);
 
   // `expected_size` only sizes the memory that is set aside.
   // Its work stops once the `client` has left.
@@ -59,8 +66,16 @@ class Store {
   // Gives `writer` the bytes of an open object's part, which has some, and finishes it.
   Task<Result<StagedBlob>> store_again(const catalog::Part& part, BlobWriter& writer,
                                        std::stop_token client);
-  // The parts hold new blobs, or those of an open object: that is a copy, or with a condition on
-  // the sequence, a change of attributes.
+  // These three are as in catalog::Objects. The parts hold new blobs, or those of an open object,
+  // which is a copy. With `upload_id`, they complete that upload.
+  Task<Result<catalog::Changed>> add_version(catalog::Object object, catalog::Condition condition,
+                                             std::vector<catalog::Repair> degraded,
+                                             std::optional<std::string> upload_id = {});
+  Task<Result<catalog::Changed>> revise_version(catalog::Object object, bool bypass_governance);
+  Task<Result<catalog::Changed>> delete_version(std::string bucket, std::string key,
+                                                std::optional<catalog::VersionId> version,
+                                                catalog::Condition condition);
+  // The same for a caller that knows nothing of versions.
   Task<Result<>> put_object(catalog::Object object, catalog::Condition condition,
                             std::vector<catalog::Repair> degraded);
   // Succeeds if the key is absent and the condition allows that.
@@ -68,10 +83,14 @@ class Store {
 
   // Await it before answering a repeated request with "that is already so": the first may have been
   // committed and not yet be durable on the backends. The key is empty for the bucket itself.
-  Task<Result<>> confirm(std::string bucket, std::string key);
+  Task<Result<>> confirm(std::string bucket, std::string key, catalog::VersionId version = {});
+
+  // By which locks and lifecycle dates are set.
+  [[nodiscard]] catalog::Moment moment() const;
 
   Task<Result<catalog::Upload>> create_upload(std::string bucket, std::string key,
-                                              catalog::Attributes attributes);
+                                              catalog::Attributes attributes,
+                                              catalog::Protection protection = {});
   Task<Result<catalog::Upload>> find_upload(std::string bucket, std::string key, std::string id);
   Task<Result<>> put_part(std::string upload_id, catalog::Part part,
                           std::vector<catalog::Repair> degraded);

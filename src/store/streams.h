@@ -71,6 +71,9 @@ struct OpenObject {
   std::shared_ptr<const catalog::Object> object;
   std::unique_ptr<ObjectReader> reader;  // Null if no range was chosen.
   std::shared_ptr<void> pin;             // While it lives, the object's blobs are not collected.
+  std::shared_ptr<const catalog::Bucket>
+      bucket;  // Null unless it has versioning or lifecycle rules.
+  bool is_current = true;
 };
 
 }  // namespace farcache::store

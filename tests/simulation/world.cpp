@@ -50,7 +50,8 @@ World::World(std::uint64_t seed, int zones, int disks_per_zone)
   for (int zone = 0; zone < zones; ++zone) add_zone("z" + std::to_string(zone), disks_per_zone);
   options.coding = {.data = 4, .parity = 2, .chunk_size = 64 * kKiB, .small_object = kKiB};
   options.cache.size = 0;
-  options.maintenance = {.repair_interval = 0s, .gc_interval = 0s, .scrub_interval = 0s};
+  options.maintenance = {
+      .repair_interval = 0s, .gc_interval = 0s, .scrub_interval = 0s, .lifecycle_interval = 0s};
 }
 
 World::~World() {

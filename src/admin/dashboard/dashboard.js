@@ -206,7 +206,12 @@ function showBackends({ backends }) {
 }
 
 function showJobs({ jobs, time }) {
-  const titles = { repair: "Repair", scrub: "Scrub", gc: "Garbage collection" };
+  const titles = {
+    repair: "Repair",
+    scrub: "Scrub",
+    gc: "Garbage collection",
+    lifecycle: "Lifecycle rules",
+  };
   const state = (job) => {
     if (job.running) return `Running, ${percent(job.progress)}`;
     return job.last_finished ? `${duration(time - job.last_finished)} ago` : "Not run here yet";

@@ -2,6 +2,7 @@
 #include "api/body/receive.h"
 #include "api/limits.h"
 #include "api/operations/operations.h"
+#include "api/versions.h"
 
 namespace farcache::api {
 namespace {
@@ -10,7 +11,7 @@ Task<Outcome<>> check_resource_exists(Call& call) {
   if (call.key.empty()) {
     FC_CO_TRY(co_await call.find_bucket());
   } else {
-    FC_CO_TRY(co_await call.find_object());
+    FC_CO_TRY(co_await find_version(call));
   }
   co_return accepted();
 }

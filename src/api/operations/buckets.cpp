@@ -68,10 +68,18 @@ Task<Outcome<>> create_bucket(Call& call) {
       .root = "CreateBucketConfiguration", .max_size = kMaxSettingsXmlSize, .may_be_empty = true};
   FC_CO_ASSIGN(const XmlBody body, co_await receive_xml(call, rules));
   FC_CO_ASSIGN(const catalog::TextMap settings, settings_of(body.root));
-  const Result<> created = co_await call.store.create_bucket(call.bucket, settings);
+  const std::string lock = to_lower(call.header("x-amz-bucket-object-lock-enabled").value_or(""));
+  if (!lock.empty() && lock != "true" && lock != "false")
+    co_return refuse(S3Code::kInvalidArgument, "x-amz-bucket-object-lock-enabled is true or false");
+  const Result<> created = co_await call.store.create_bucket(call.bucket, settings, lock == "true");
   const bool existed = created.is(Code::kBucketExists);
   if (existed) FC_CO_TRY(co_await call.store.confirm(call.bucket, ""));
   if (!existed || call.shared.options.region != kFirstRegion) FC_CO_TRY(created);
+  if (existed && lock == "true") {
+    FC_CO_ASSIGN(const catalog::Bucket bucket, co_await call.find_bucket());
+    if (!bucket.has_locks)
+      co_return refuse(S3Code::kBucketAlreadyOwnedByYou, "the bucket exists, without object lock");
+  }
   call.shared.seen_buckets.add(call.bucket);
   call.add_header("Location", '/' + call.bucket);
   co_return co_await call.reply(200);
@@ -93,13 +101,6 @@ Task<Outcome<>> get_bucket_location(Call& call) {
   FC_CO_ASSIGN(const catalog::Bucket bucket, co_await call.find_bucket());
   XmlWriter xml("LocationConstraint");
   if (region_of(call, bucket) != kFirstRegion) xml.content(region_of(call, bucket));
-  co_return co_await call.reply(xml);
-}
-
-// With no status, it says that versioning was never turned on.
-Task<Outcome<>> get_bucket_versioning(Call& call) {
-  FC_CO_TRY(co_await call.find_bucket());
-  XmlWriter xml("VersioningConfiguration");
   co_return co_await call.reply(xml);
 }
 

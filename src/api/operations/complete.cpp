@@ -7,6 +7,7 @@
 #include "api/encryption.h"
 #include "api/limits.h"
 #include "api/operations/operations.h"
+#include "api/versions.h"
 #include "base/base64.h"
 
 namespace farcache::api {
@@ -145,13 +146,17 @@ Task<Outcome<catalog::Object>> assemble(Call& call, const std::vector<ListedPart
                          .modified = call.shared.runtime.wall_time(),
                          .etag = multipart_etag(listed),
                          .multipart = true,
-                         .attributes = std::move(upload.attributes)};
+                         .attributes = std::move(upload.attributes),
+                         .protection = upload.protection};
   object.attributes.headers[kUploadIdEntry] = upload.id;
   FC_CO_TRY(take_parts(listed, std::move(stored), object));
   // Joining thousands of CRCs takes many milliseconds.
   const auto sealing = [&call, &object] { return seal(call, object); };
   FC_CO_TRY(co_await call.shared.runtime.run(Pool::kCompute, sealing));
-  FC_CO_TRY(co_await call.store.complete_upload(upload.id, object, condition));
+  const std::vector<catalog::Repair> already_noted;
+  FC_CO_ASSIGN(const catalog::Changed written,
+               co_await call.store.add_version(object, condition, already_noted, upload.id));
+  describe_written(call, written, object);
   co_return object;
 }
 
@@ -175,7 +180,10 @@ Task<Outcome<>> complete_upload(Call& call) {
       const catalog::TextMap& headers = present->object->attributes.headers;
       const auto made_by = headers.find(kUploadIdEntry);
       if (made_by != headers.end() && made_by->second == call.parameter("uploadId")) {
-        FC_CO_TRY(co_await call.store.confirm(call.bucket, call.key));
+        const catalog::Changed written{.version = present->object->version,
+                                       .bucket = present->bucket};
+        FC_CO_TRY(co_await call.store.confirm(call.bucket, call.key, written.version.id()));
+        describe_written(call, written, *present->object);
         co_return co_await reply_completed(call, *present->object);
       }
     }

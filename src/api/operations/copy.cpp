@@ -5,10 +5,12 @@
 #include "api/conditions.h"
 #include "api/encryption.h"
 #include "api/limits.h"
+#include "api/locks.h"
 #include "api/names.h"
 #include "api/operations/operations.h"
 #include "api/operations/staging.h"
 #include "api/range.h"
+#include "api/versions.h"
 #include "base/base64.h"
 #include "base/split.h"
 
@@ -16,17 +18,20 @@ namespace farcache::api {
 namespace {
 
 constexpr Duration kKeepAliveGap = std::chrono::seconds(1);
+constexpr std::string_view kSourceVersionHeader = "x-amz-copy-source-version-id";
 
 struct CopySource {
   std::string bucket;
   std::string key;
+  std::optional<catalog::VersionId> version;
 };
 
 Outcome<CopySource> permitted_source(const Call& call) {
   const std::string_view header = *call.header("x-amz-copy-source");
   const std::size_t version_at = header.rfind("?versionId=");
+  std::optional<catalog::VersionId> version;
   if (version_at != std::string_view::npos) {
-    FC_TRY(check_version(header.substr(header.find('=', version_at) + 1)));
+    FC_ASSIGN(version, parse_version(header.substr(header.find('=', version_at) + 1)));
   }
   const std::string path = sigv4::decode_path(header.substr(0, version_at)).value_or("");
   std::string_view key = std::string_view(path).substr(path.starts_with('/') ? 1 : 0);
@@ -39,13 +44,17 @@ Outcome<CopySource> permitted_source(const Call& call) {
   if (!may_use(*call.caller, bucket)) {
     return refuse(S3Code::kAccessDenied, "this key may not read the bucket " + quote(bucket));
   }
-  return CopySource{std::string(bucket), std::string(key)};
+  return CopySource{std::string(bucket), std::string(key), version};
 }
 
 Task<Outcome<store::OpenObject>> open_source(Call& call, const CopySource& source,
                                              const store::RangeChooser& choose) {
   FC_CO_ASSIGN(store::OpenObject open,
-               co_await call.open_object(source.bucket, source.key, choose));
+               co_await call.open_version(source.bucket, source.key, source.version, choose));
+  if (open.object->version.is_marker) {
+    co_return refuse(source.version ? S3Code::kInvalidRequest : S3Code::kNoSuchKey,
+                     "the source is a delete marker");
+  }
   if (judge_read(call, *open.object, "x-amz-copy-source-") != Verdict::kProceed) {
     co_return precondition_failed();
   }
@@ -98,6 +107,7 @@ struct CopyChanges {
   std::optional<catalog::TextMap> headers;
   std::optional<catalog::TextMap> tags;
   const Algorithm* algorithm = nullptr;
+  catalog::Protection lock;
 
   [[nodiscard]] bool need_the_bytes_of(const catalog::Object& source) const {
     return algorithm != nullptr && algorithm != checksum_of(source.attributes).algorithm;
@@ -125,6 +135,15 @@ Outcome<CopyChanges> requested_changes(const Call& call) {
   return changes;
 }
 
+Outcome<> check_changes_something(const Call& call, const CopyChanges& changes) {
+  if (changes.headers || changes.tags || changes.algorithm != nullptr || changes.lock.is_set() ||
+      call.header("x-amz-storage-class") || call.header(kEncryptionHeader)) {
+    return accepted();
+  }
+  return refuse(S3Code::kInvalidRequest,
+                "a copy of an object onto itself must change its metadata, tags or checksum");
+}
+
 struct NewBlobs {
   std::vector<std::unique_ptr<store::BlobWriter>> writers;  // They hold the collector off.
   std::vector<catalog::Repair> degraded;
@@ -147,13 +166,19 @@ Task<Outcome<NewBlobs>> encrypt_plain_parts(Call& call, catalog::Object& copy) {
 
 // The copy shares the source's blobs, so no chunk moves.
 Task<Outcome<catalog::Object>> commit_copy(Call& call, const CopySource& source,
-                                           const CopyChanges& changes, bool onto_itself) {
+                                           const CopyChanges& changes) {
   FC_CO_ASSIGN(catalog::Condition condition, co_await write_condition(call));
   const store::RangeChooser choose = [&changes](const catalog::Object& object) {
     const bool read = object.size > 0 && changes.need_the_bytes_of(object);
     return read ? std::optional(ByteRange{0, object.size}) : std::nullopt;
   };
   FC_CO_ASSIGN(const store::OpenObject open, co_await open_source(call, source, choose));
+
+  // A copy of a named version onto its key restores it.
+  const bool restores =
+      source.version && open.bucket && open.bucket->versioning != catalog::Versioning::kNever;
+  const bool onto_itself = source.bucket == call.bucket && source.key == call.key && !restores;
+  if (onto_itself) FC_CO_TRY(check_changes_something(call, changes));
 
   catalog::Object copy = *open.object;
   if (changes.need_the_bytes_of(copy)) {
@@ -174,7 +199,13 @@ Task<Outcome<catalog::Object>> commit_copy(Call& call, const CopySource& source,
   if (changes.headers) copy.attributes.headers = *changes.headers;
   if (changes.tags) copy.attributes.tags = *changes.tags;
   copy.attributes.headers.erase(kUploadIdEntry);
-  FC_CO_TRY(co_await call.store.put_object(copy, condition, blobs.degraded));
+  copy.protection = changes.lock;
+  FC_CO_ASSIGN(const catalog::Changed written,
+               co_await call.store.add_version(copy, condition, blobs.degraded));
+  if (!call.kept_alive) {
+    add_version_id(call, open, kSourceVersionHeader);
+    describe_written(call, written, copy);
+  }
   co_return copy;
 }
 
@@ -202,18 +233,13 @@ Task<Outcome<StagedPart>> copy_into_part(Call& call, const store::OpenObject& op
 
 Task<Outcome<>> copy_object(Call& call) {
   FC_CO_ASSIGN(const CopySource source, permitted_source(call));
-  FC_CO_ASSIGN(const CopyChanges changes, requested_changes(call));
+  FC_CO_ASSIGN(CopyChanges changes, requested_changes(call));
+  FC_CO_ASSIGN(changes.lock, co_await requested_lock(call));
   if (call.header("x-amz-copy-source-range")) {
     co_return refuse(S3Code::kInvalidArgument, "only UploadPartCopy can copy a range");
   }
-  const bool onto_itself = source.bucket == call.bucket && source.key == call.key;
-  if (onto_itself && !changes.headers && !changes.tags && changes.algorithm == nullptr &&
-      !call.header("x-amz-storage-class") && !call.header(kEncryptionHeader)) {
-    co_return refuse(S3Code::kInvalidRequest,
-                     "a copy of an object onto itself must change its metadata, tags or checksum");
-  }
   report_encryption(call, call.store.encrypts());  // A long copy sends its headers early.
-  const auto attempt = [&] { return commit_copy(call, source, changes, onto_itself); };
+  const auto attempt = [&] { return commit_copy(call, source, changes); };
   FC_CO_ASSIGN(const catalog::Object copy, co_await retry_on_conflict(attempt));
 
   call.record.object_size = copy.size;
@@ -234,6 +260,7 @@ Task<Outcome<>> upload_part_copy(Call& call) {
   FC_CO_ASSIGN(const store::OpenObject open, co_await open_source(call, source, choose));
   FC_CO_ASSIGN(const ByteRange range, range_to_copy(call, *open.object));
   report_encryption(call, call.store.encrypts());
+  add_version_id(call, open, kSourceVersionHeader);
 
   FC_CO_ASSIGN(
       const StagedPart staged,

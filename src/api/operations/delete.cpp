@@ -3,6 +3,7 @@
 #include "api/body/receive.h"
 #include "api/conditions.h"
 #include "api/limits.h"
+#include "api/locks.h"
 #include "api/names.h"
 #include "api/operations/operations.h"
 
@@ -12,27 +13,31 @@ namespace {
 // Each deletion waits for the catalog and the backends, so a batch runs this many at once.
 constexpr std::size_t kParallelDeletions = 32;
 
-Task<Outcome<>> delete_key(Call& call, std::string key, std::optional<std::string_view> if_match) {
-  catalog::Condition condition;
+// Gives the version that was removed, or the delete marker that was made.
+Task<Outcome<catalog::Version>> delete_key(Call& call, std::string key,
+                                           std::optional<catalog::VersionId> version,
+                                           std::optional<std::string_view> if_match) {
+  catalog::Condition condition{.bypass_governance = bypasses_governance(call)};
   if (if_match) condition.etags = parse_etags(*if_match);
-  FC_CO_TRY(co_await call.store.delete_object(call.bucket, std::move(key), condition));
-  co_return accepted();
+  FC_CO_ASSIGN(const catalog::Changed changed,
+               co_await call.store.delete_version(call.bucket, std::move(key), version, condition));
+  co_return changed.version;
 }
 
-Task<Outcome<>> delete_listed(Call& call, const XmlNode& object) {
+Task<Outcome<catalog::Version>> delete_listed(Call& call, const XmlNode& object) {
   const std::string key(*object.text_of("Key"));
   FC_CO_TRY(check_key(key));
-  FC_CO_TRY(check_version(object.text_of("VersionId")));
+  FC_CO_ASSIGN(const auto version, parse_version(object.text_of("VersionId")));
   if (object.text_of("LastModifiedTime") || object.text_of("Size")) {
     co_return refuse(S3Code::kNotImplemented,
                      "farcache does not implement conditions on size or time");
   }
-  co_return co_await delete_key(call, key, object.text_of("ETag"));
+  co_return co_await delete_key(call, key, version, object.text_of("ETag"));
 }
 
 struct Deletion {
   const XmlNode* object;
-  Outcome<> outcome;
+  Outcome<catalog::Version> outcome;
 };
 
 Task<bool> delete_from_queue(Call& call, std::span<Deletion>& queue) {
@@ -56,7 +61,7 @@ Outcome<std::vector<Deletion>> listed_deletions(const XmlNode& request) {
     if (key == nullptr || key->text.empty() || !key->children.empty()) {
       return refuse(S3Code::kMalformedXML, "each Object needs a Key, as plain text");
     }
-    deletions.push_back({&child, accepted()});
+    deletions.push_back({&child});
   }
   if (deletions.empty() || deletions.size() > kMaxDeletedKeys) {
     return refuse(S3Code::kMalformedXML,
@@ -68,7 +73,14 @@ Outcome<std::vector<Deletion>> listed_deletions(const XmlNode& request) {
 }  // namespace
 
 Task<Outcome<>> delete_object(Call& call) {
-  FC_CO_TRY(co_await delete_key(call, call.key, call.header("if-match")));
+  FC_CO_ASSIGN(const catalog::Version deleted,
+               co_await delete_key(call, call.key, call.version, call.header("if-match")));
+  if (deleted.is_marker) call.add_header("x-amz-delete-marker", "true");
+  if (call.version) {
+    call.add_header("x-amz-version-id", *call.parameter("versionId"));
+  } else if (deleted.is_marker) {
+    call.add_header("x-amz-version-id", deleted.id_as_text());
+  }
   co_return co_await call.reply(204);
 }
 
@@ -91,7 +103,11 @@ Task<Outcome<>> delete_objects(Call& call) {
     if (outcome && quiet) continue;
     xml.open(outcome ? "Deleted" : "Error").text("Key", *object->text_of("Key"));
     if (const auto version = object->text_of("VersionId")) xml.text("VersionId", *version);
-    if (!outcome) xml.error(outcome.error());
+    if (!outcome) {
+      xml.error(outcome.error());
+    } else if (outcome->is_marker) {
+      xml.flag("DeleteMarker", true).text("DeleteMarkerVersionId", outcome->id_as_text());
+    }
     xml.close();
   }
   co_return co_await call.reply(xml);

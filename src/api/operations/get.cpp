@@ -4,8 +4,10 @@
 #include "api/conditions.h"
 #include "api/encryption.h"
 #include "api/limits.h"
+#include "api/locks.h"
 #include "api/operations/operations.h"
 #include "api/range.h"
+#include "api/versions.h"
 #include "base/split.h"
 #include "http/date.h"
 
@@ -78,6 +80,7 @@ void add_object_headers(Call& call, const catalog::Object& object, const Selecti
 
   call.add_header("Accept-Ranges", "bytes");
   report_encryption(call, call.store.is_encrypted(object));
+  add_lock_headers(call, object.protection);
   if (selection.status == 206) {
     call.record.range = selection.range;
     call.add_header("Content-Range", fmt::format("bytes {}-{}/{}", selection.range.offset,
@@ -179,8 +182,9 @@ Task<Outcome<>> get_object(Call& call) {
     };
   }
   FC_CO_ASSIGN(const store::OpenObject open,
-               co_await call.open_object(call.bucket, call.key, std::move(choose)));
+               co_await call.open_version(call.bucket, call.key, call.version, std::move(choose)));
   const catalog::Object& object = *open.object;
+  FC_CO_TRY(check_not_marker(call, object));
   call.record.object_size = object.size;
   const Outcome<Selection> selection = select_bytes(call, object);
   if (!selection) {
@@ -191,6 +195,8 @@ Task<Outcome<>> get_object(Call& call) {
   }
 
   add_object_headers(call, object, *selection);
+  add_version_id(call, open);
+  if (open.is_current) add_expiration(call, open.bucket.get(), object);
   if (open.reader) co_return co_await send_bytes(call, *open.reader, *selection);
   if (wants_bytes && selection->status != 304) add_read_report(call, {});
   co_return co_await call.reply(selection->status, selection->range.length);
@@ -205,7 +211,7 @@ Task<Outcome<>> get_object_attributes(Call& call) {
   if (wanted.empty()) {
     co_return refuse(S3Code::kInvalidRequest, "the header x-amz-object-attributes is missing");
   }
-  FC_CO_ASSIGN(const store::OpenObject open, co_await call.find_object());
+  FC_CO_ASSIGN(const store::OpenObject open, co_await find_version(call));
   const Verdict verdict = judge_read(call, *open.object, "");
   if (verdict == Verdict::kFailed) co_return precondition_failed();
   call.add_header("Last-Modified", http::format_date(open.object->modified));

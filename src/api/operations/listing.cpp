@@ -65,14 +65,27 @@ class Listing {
     }
   }
 
-  void objects(const ObjectPage& page, std::string_view element, bool with_owner) {
+  void objects(const ObjectPage& page, bool with_owner) {
     for (const catalog::ObjectSummary& object : page.entries) {
-      xml.open(element);
+      xml.open("Contents");
       key("Key", object.key);
-      if (element == "Version") xml.text("VersionId", "null").flag("IsLatest", true);
       xml.time("LastModified", object.modified).etag(object.etag).number("Size", object.size);
       if (with_owner) xml.owner();
       xml.text("StorageClass", "STANDARD").close();
+    }
+    common_prefixes(page.common_prefixes);
+  }
+
+  void versions(const catalog::Page<catalog::VersionSummary>& page) {
+    for (const catalog::VersionSummary& entry : page.entries) {
+      const bool is_marker = entry.version.is_marker;
+      xml.open(is_marker ? "DeleteMarker" : "Version");
+      key("Key", entry.key).text("VersionId", entry.version.id_as_text());
+      xml.flag("IsLatest", entry.is_latest).time("LastModified", entry.modified);
+      if (!is_marker) xml.etag(entry.etag).number("Size", entry.size);
+      xml.owner();
+      if (!is_marker) xml.text("StorageClass", "STANDARD");
+      xml.close();
     }
     common_prefixes(page.common_prefixes);
   }
@@ -86,13 +99,15 @@ class Listing {
   bool url_encoded_ = false;
 };
 
-// Fetches a page of objects, and writes what all three forms say about it.
-Task<Outcome<ObjectPage>> fetch_objects(Call& call, Listing& listing) {
-  ObjectPage page;
+// Fetches a page of objects or versions, and writes what all three forms say about it.
+template <typename Page>
+Task<Outcome<Page>> fetch_page(Call& call, Listing& listing,
+                               Task<Result<Page>> (store::Store::*list)(catalog::ListQuery)) {
+  Page page;
   if (listing.query.limit == 0) {
     FC_CO_TRY(co_await call.find_bucket());
   } else {
-    FC_CO_ASSIGN(page, co_await call.store.list_objects(listing.query));
+    FC_CO_ASSIGN(page, co_await (call.store.*list)(listing.query));
   }
   listing.xml.text("Name", call.bucket);
   listing.describe(page, "MaxKeys");
@@ -101,11 +116,12 @@ Task<Outcome<ObjectPage>> fetch_objects(Call& call, Listing& listing) {
 
 Task<Outcome<>> list_objects_v1(Call& call) {
   FC_CO_ASSIGN(Listing listing, Listing::parse(call, "ListBucketResult", "max-keys", "marker"));
-  FC_CO_ASSIGN(const ObjectPage page, co_await fetch_objects(call, listing));
+  FC_CO_ASSIGN(const ObjectPage page,
+               co_await fetch_page(call, listing, &store::Store::list_objects));
   listing.lenient_prefix();
   listing.key("Marker", listing.query.after_key);
   if (page.truncated) listing.key("NextMarker", page.last_key);
-  listing.objects(page, "Contents", true);
+  listing.objects(page, true);
   co_return co_await call.reply(listing.xml);
 }
 
@@ -122,13 +138,14 @@ Task<Outcome<>> list_objects_v2(Call& call) {
     }
     listing.query.after_key = *last_key;
   }
-  FC_CO_ASSIGN(const ObjectPage page, co_await fetch_objects(call, listing));
+  FC_CO_ASSIGN(const ObjectPage page,
+               co_await fetch_page(call, listing, &store::Store::list_objects));
   listing.key("Prefix", listing.query.prefix);
   if (!start_after.empty()) listing.key("StartAfter", start_after);
   if (token) listing.xml.text("ContinuationToken", *token);
   if (page.truncated) listing.xml.text("NextContinuationToken", to_hex(page.last_key));
   listing.xml.number("KeyCount", page.entries.size() + page.common_prefixes.size());
-  listing.objects(page, "Contents", to_lower(call.parameter("fetch-owner").value_or("")) == "true");
+  listing.objects(page, to_lower(call.parameter("fetch-owner").value_or("")) == "true");
   co_return co_await call.reply(listing.xml);
 }
 
@@ -142,14 +159,19 @@ Task<Outcome<>> list_object_versions(Call& call) {
   FC_CO_ASSIGN(Listing listing,
                Listing::parse(call, "ListVersionsResult", "max-keys", "key-marker"));
   const std::string_view version_marker = call.parameter("version-id-marker").value_or("");
-  if (!version_marker.empty()) FC_CO_TRY(check_version(version_marker));
-  FC_CO_ASSIGN(const ObjectPage page, co_await fetch_objects(call, listing));
+  if (!version_marker.empty()) {
+    FC_CO_ASSIGN(listing.query.after_version, parse_version(version_marker));
+  }
+  FC_CO_ASSIGN(const auto page, co_await fetch_page(call, listing, &store::Store::list_versions));
   listing.key("Prefix", listing.query.prefix);
   listing.key("KeyMarker", listing.query.after_key).text("VersionIdMarker", version_marker);
   if (page.truncated) {
-    listing.key("NextKeyMarker", page.last_key).text("NextVersionIdMarker", "null");
+    const bool ends_on_version = !page.entries.empty() && page.entries.back().key == page.last_key;
+    listing.key("NextKeyMarker", page.last_key);
+    listing.xml.text("NextVersionIdMarker",
+                     ends_on_version ? page.entries.back().version.id_as_text() : "null");
   }
-  listing.objects(page, "Version", true);
+  listing.versions(page);
   co_return co_await call.reply(listing.xml);
 }
 

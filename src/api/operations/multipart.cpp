@@ -4,6 +4,7 @@
 #include "api/body/declaration.h"
 #include "api/encryption.h"
 #include "api/limits.h"
+#include "api/locks.h"
 #include "api/operations/operations.h"
 
 namespace farcache::api {
@@ -44,8 +45,9 @@ void describe_upload(const catalog::Upload& upload, XmlWriter& xml) {
 Task<Outcome<>> create_upload(Call& call) {
   FC_CO_ASSIGN(catalog::Attributes attributes, attributes_to_store(call));
   FC_CO_TRY(choose_checksum(call, attributes));
+  FC_CO_ASSIGN(const catalog::Protection lock, co_await requested_lock(call));
   FC_CO_ASSIGN(const catalog::Upload upload,
-               co_await call.store.create_upload(call.bucket, call.key, attributes));
+               co_await call.store.create_upload(call.bucket, call.key, attributes, lock));
   if (!attributes.checksum_algorithm.empty()) {
     call.add_header("x-amz-checksum-algorithm", attributes.checksum_algorithm);
     call.add_header("x-amz-checksum-type", attributes.checksum_type);

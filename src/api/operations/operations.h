@@ -9,8 +9,7 @@ namespace farcache::api {
 // acl.cpp, for buckets and objects alike
 Operation get_acl, put_acl;
 // buckets.cpp
-Operation list_buckets, create_bucket, head_bucket, delete_bucket, get_bucket_location,
-    get_bucket_versioning;
+Operation list_buckets, create_bucket, head_bucket, delete_bucket, get_bucket_location;
 // complete.cpp
 Operation complete_upload;
 // copy.cpp
@@ -24,16 +23,24 @@ Operation delete_object, delete_objects;
 Operation get_bucket_encryption, put_bucket_encryption, delete_bucket_encryption;
 // get.cpp, where get_object serves HEAD too
 Operation get_object, get_object_attributes;
+// lifecycle.cpp
+Operation get_bucket_lifecycle, put_bucket_lifecycle, delete_bucket_lifecycle;
 // listing.cpp
 Operation list_objects, list_object_versions, list_uploads;
 // multipart.cpp
 Operation create_upload, abort_upload, list_parts;
 Task<Result<catalog::Upload>> find_upload(Call& call);
 void describe_upload(const catalog::Upload& upload, XmlWriter& xml);
+// object_lock.cpp
+Operation get_lock_configuration, put_lock_configuration, get_object_retention,
+    put_object_retention, get_object_legal_hold, put_object_legal_hold;
 // put.cpp
 Operation put_object, upload_part;
 // tagging.cpp
-Operation get_object_tagging, put_object_tagging, delete_object_tagging;
+Operation get_object_tagging, put_object_tagging, delete_object_tagging, get_bucket_tagging,
+    put_bucket_tagging, delete_bucket_tagging;
+// versioning.cpp
+Operation get_bucket_versioning, put_bucket_versioning;
 
 // Runs a read, change and commit of an object again while other writes come between its steps.
 template <typename Attempt>

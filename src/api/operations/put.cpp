@@ -4,8 +4,10 @@
 #include "api/conditions.h"
 #include "api/encryption.h"
 #include "api/limits.h"
+#include "api/locks.h"
 #include "api/operations/operations.h"
 #include "api/operations/staging.h"
+#include "api/versions.h"
 
 namespace farcache::api {
 namespace {
@@ -55,6 +57,7 @@ Task<Outcome<>> put_object(Call& call) {
   catalog::Object object{.bucket = call.bucket, .key = call.key};
   FC_CO_ASSIGN(object.attributes, attributes_to_store(call));
   FC_CO_ASSIGN(const Declaration declared, declared_upload(call));
+  FC_CO_ASSIGN(object.protection, co_await requested_lock(call));
   FC_CO_ASSIGN(const catalog::Condition condition, co_await write_condition(call));
   if (declared.size.value_or(kMaxUploadSize) > kSmallUpload ||
       !call.shared.seen_buckets.contains(call.bucket)) {
@@ -68,8 +71,10 @@ Task<Outcome<>> put_object(Call& call) {
   object.parts.push_back(staged.part);
   set_checksum(object.attributes, staged.checksum, kFullObject);
   call.record.object_size = object.size;
-  FC_CO_TRY(co_await call.store.put_object(std::move(object), condition, staged.degraded));
+  FC_CO_ASSIGN(const catalog::Changed written,
+               co_await call.store.add_version(object, condition, staged.degraded));
 
+  describe_written(call, written, object);
   call.add_etag(staged.part.etag);
   report_encryption(call, call.store.encrypts());
   add_checksum(call, staged.checksum, kFullObject);

@@ -2,58 +2,75 @@
 #include "api/body/receive.h"
 #include "api/limits.h"
 #include "api/operations/operations.h"
+#include "api/versions.h"
 
 namespace farcache::api {
 namespace {
 
-Outcome<catalog::TextMap> listed_tags(const XmlNode& tagging) {
-  const XmlNode* const set = tagging.child("TagSet");
-  if (set == nullptr) return refuse(S3Code::kMalformedXML, "Tagging needs a TagSet");
+// It holds the document that is given back.
+constexpr const char* kTagsSetting = "tags";
+
+Task<Outcome<catalog::TextMap>> receive_tags(Call& call, std::size_t most) {
+  const XmlRules rules{.root = "Tagging", .max_size = kMaxSettingsXmlSize};
+  FC_CO_ASSIGN(const XmlBody body, co_await receive_xml(call, rules));
+  const XmlNode* const set = body.root.child("TagSet");
+  if (set == nullptr) co_return refuse(S3Code::kMalformedXML, "Tagging needs a TagSet");
   sigv4::Pairs tags;
   for (const XmlNode& tag : set->children) {
-    const auto key = tag.text_of("Key");
-    const auto value = tag.text_of("Value");
-    if (!key || !value) return refuse(S3Code::kMalformedXML, "each Tag needs a Key and a Value");
-    tags.emplace_back(*key, *value);
+    FC_CO_ASSIGN(tags.emplace_back(), tag_in(tag));
   }
-  return checked_tags(tags);
+  co_return checked_tags(tags, most);
 }
 
-Task<Outcome<>> rewrite_with_tags(Call& call, const catalog::TextMap& tags) {
-  FC_CO_ASSIGN(const store::OpenObject open, co_await call.find_object());
-  catalog::Object object = *open.object;
-  object.attributes.tags = tags;
-  const catalog::Condition unchanged{.sequence = object.sequence};
-  const std::vector<catalog::Repair> none;
-  FC_CO_TRY(co_await call.store.put_object(std::move(object), unchanged, none));
-  co_return accepted();
+std::string tagging_document(const catalog::TextMap& tags) {
+  XmlWriter xml("Tagging");
+  write_tags(xml.open("TagSet"), tags);
+  return xml.finish();
 }
 
 Task<Outcome<>> set_tags(Call& call, catalog::TextMap tags, int status) {
-  const auto attempt = [&call, &tags] { return rewrite_with_tags(call, tags); };
-  FC_CO_TRY(co_await retry_on_conflict(attempt));
+  const VersionEdit edit = [&tags](const store::OpenObject& /*open*/, catalog::Object& object) {
+    object.attributes.tags = tags;
+    return accepted();
+  };
+  FC_CO_TRY(co_await revise_version(call, edit));
   co_return co_await call.reply(status);
+}
+
+Task<Outcome<>> set_bucket_tags(Call& call, catalog::TextMap tags) {
+  std::optional<std::string> document;
+  if (!tags.empty()) document = tagging_document(tags);
+  FC_CO_TRY(co_await call.store.configure_bucket(call.bucket, kTagsSetting, document));
+  co_return co_await call.reply(204);
 }
 
 }  // namespace
 
 Task<Outcome<>> get_object_tagging(Call& call) {
-  FC_CO_ASSIGN(const store::OpenObject open, co_await call.find_object());
-  XmlWriter xml("Tagging");
-  xml.open("TagSet");
-  for (const auto& [key, value] : open.object->attributes.tags) {
-    xml.open("Tag").text("Key", key).text("Value", value).close();
-  }
-  co_return co_await call.reply(xml);
+  FC_CO_ASSIGN(const store::OpenObject open, co_await find_version(call));
+  co_return co_await call.reply_xml(tagging_document(open.object->attributes.tags), 200);
 }
 
 Task<Outcome<>> put_object_tagging(Call& call) {
-  const XmlRules rules{.root = "Tagging", .max_size = kMaxSettingsXmlSize};
-  FC_CO_ASSIGN(const XmlBody body, co_await receive_xml(call, rules));
-  FC_CO_ASSIGN(const catalog::TextMap tags, listed_tags(body.root));
+  FC_CO_ASSIGN(const catalog::TextMap tags, co_await receive_tags(call, kMaxTags));
   co_return co_await set_tags(call, tags, 200);
 }
 
 Task<Outcome<>> delete_object_tagging(Call& call) { return set_tags(call, {}, 204); }
+
+Task<Outcome<>> get_bucket_tagging(Call& call) {
+  FC_CO_ASSIGN(const catalog::Bucket bucket, co_await call.find_bucket());
+  const auto setting = bucket.settings.find(kTagsSetting);
+  if (setting == bucket.settings.end())
+    co_return refuse(S3Code::kNoSuchTagSet, "the bucket has no tags");
+  co_return co_await call.reply_xml(setting->second, 200);
+}
+
+Task<Outcome<>> put_bucket_tagging(Call& call) {
+  FC_CO_ASSIGN(const catalog::TextMap tags, co_await receive_tags(call, kMaxBucketTags));
+  co_return co_await set_bucket_tags(call, tags);
+}
+
+Task<Outcome<>> delete_bucket_tagging(Call& call) { return set_bucket_tags(call, {}); }
 
 }  // namespace farcache::api

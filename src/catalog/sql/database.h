@@ -64,10 +64,14 @@ class Database {
   Concealment concealment() {
     return concealment_.with([](const Concealment& held) { return held; });
   }
-  Id subject(std::string_view bucket, std::string_view key) {
+  Id subject(std::string_view bucket, std::string_view key, const VersionId& version = {}) {
     const Concealment conceal = concealment();
-    return conceal ? conceal(subject_of(bucket, key)) : subject_of(bucket, key);
+    const Id plain = subject_of(bucket, key, version);
+    return conceal ? conceal(plain) : plain;
   }
+
+  // Buckets as they were last read. One whose sequence is the same is not sent or decoded again.
+  Guarded<std::map<std::string, std::shared_ptr<const Bucket>>> buckets_read;
 
   // What this process last wrote. A catalog that shows less has gone back.
   struct Footprint {

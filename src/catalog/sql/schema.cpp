@@ -66,10 +66,26 @@ constexpr std::string_view kSecondSchema[] = {
 constexpr std::string_view kThirdSchema[] = {
     "ALTER TABLE slots ADD COLUMN concealed BIGINT NOT NULL DEFAULT 0",
 };
+
+// A key's current version is in `objects` unless it is a delete marker, and all others are in
+// `versions`. So a listing of objects never steps over them. `place` sorts the newest first.
+constexpr std::string_view kFourthSchema[] = {
+    "ALTER TABLE objects ADD COLUMN place BYTEA",
+    "ALTER TABLE objects ADD COLUMN named BIGINT NOT NULL DEFAULT 0",
+    "ALTER TABLE objects ADD COLUMN locked BIGINT NOT NULL DEFAULT 0",
+    "CREATE TABLE versions (subject BYTEA PRIMARY KEY, bucket BYTEA NOT NULL, key BYTEA NOT NULL,"
+    " sequence BIGINT NOT NULL, modified BIGINT NOT NULL, size BIGINT NOT NULL,"
+    " etag BYTEA NOT NULL, body BYTEA NOT NULL, place BYTEA NOT NULL, named BIGINT NOT NULL,"
+    " locked BIGINT NOT NULL, marker BIGINT NOT NULL)",
+    "CREATE INDEX versions_listing ON versions (bucket, key, place)",
+    "CREATE INDEX versions_null ON versions (bucket, key) WHERE named = 0",
+
+    "ALTER TABLE timeline ADD COLUMN watched BIGINT NOT NULL DEFAULT 0",
+};
 // NOLINTEND(bugprone-suspicious-missing-comma)
 
 constexpr Migration kSharedMigrations[] = {
-    {1, kFirstSchema}, {2, kSecondSchema}, {3, kThirdSchema}};
+    {1, kFirstSchema}, {2, kSecondSchema}, {3, kThirdSchema}, {4, kFourthSchema}};
 
 void queue_step(Session& session, std::span<const Migration> migrations, std::int64_t version) {
   for (const Migration& migration : migrations) {

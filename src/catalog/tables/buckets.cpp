@@ -1,3 +1,7 @@
+#include <set>
+
+#include <fmt/core.h>
+
 #include "catalog/encoding.h"
 #include "catalog/tables/change.h"
 
@@ -35,16 +39,24 @@ class SqlBuckets final : public Buckets {
     });
   }
 
-  Result<Record> configure(const std::string& name, const std::string& setting,
-                           const std::optional<std::string>& value, WallTime now) override {
+  Result<Record> amend(const std::string& name, const Edit& edit, WallTime now) override {
     return database_.write([&](sql::Session& session) -> Result<Record> {
       const Tick tick(session, database_, database_.subject(name, ""), now);
-      const sql::Rows& found = session.queue(kFindBucket, name);
+      // Waits for the puts that hold the bucket, which go by its versioning as it was.
+      const sql::Rows& found =
+          session.queue("SELECT sequence, body FROM buckets WHERE name = $1 FOR UPDATE", name);
       FC_TRY(tick.flush(session));
       if (found.empty()) return no_such_bucket(name);
-      FC_ASSIGN(Bucket bucket, bucket_in(found.front()));
-      bucket.settings.erase(setting);
-      if (value) bucket.settings.emplace(setting, *value);
+      FC_ASSIGN(const Bucket before, bucket_in(found.front()));
+      Bucket bucket = before;
+      FC_TRY(edit(bucket));
+      FC_TRY(validate(bucket));
+      if ((before.has_locks && !bucket.has_locks) ||
+          (before.versioning != Versioning::kNever && bucket.versioning == Versioning::kNever)) {
+        return fail(Code::kBucketState, "versioning and object lock cannot be taken away");
+      }
+      if (bucket.versioning != before.versioning || bucket.lifecycle != before.lifecycle)
+        tell_feed(session, tick.sequence(), name, "");
       return commit_bucket(session, bucket, tick);
     });
   }
@@ -57,10 +69,16 @@ class SqlBuckets final : public Buckets {
           session.queue("SELECT 1 FROM buckets WHERE name = $1 FOR UPDATE", name);
       const sql::Rows& objects =
           session.queue("SELECT 1 FROM objects WHERE bucket = $1 LIMIT 1", name);
+      const sql::Rows& versions =
+          session.queue("SELECT 1 FROM versions WHERE bucket = $1 LIMIT 1", name);
       FC_TRY(tick.flush(session));
       if (found.empty()) return no_such_bucket(name);
       if (!objects.empty()) {
         return fail(Code::kBucketNotEmpty, "bucket " + quote(name) + " is not empty");
+      }
+      if (!versions.empty()) {
+        return fail(Code::kBucketNotEmpty,
+                    "bucket " + quote(name) + " still has old versions or delete markers");
       }
       FC_TRY(erase_bucket(session, name, tick.time()));
       return post(session, tick.deletion());
@@ -80,19 +98,29 @@ class SqlBuckets final : public Buckets {
   }
 
   Result<std::vector<std::string>> missing() override {
-    // It leaps from each bucket's first key to the next's.
+    std::set<std::string> names;
+    for (const std::string_view table : {"objects", "versions"}) {
+      // It leaps from each bucket's first key to the next's.
+      const std::string select = fmt::format(
+          "WITH RECURSIVE used (name) AS ("
+          " SELECT (SELECT bucket FROM {0} ORDER BY bucket LIMIT 1) UNION ALL"
+          " SELECT (SELECT bucket FROM {0} WHERE bucket > name ORDER BY bucket LIMIT 1)"
+          " FROM used WHERE name IS NOT NULL)"
+          " SELECT name FROM used WHERE name IS NOT NULL"
+          " AND NOT EXISTS (SELECT 1 FROM buckets WHERE buckets.name = used.name)",
+          table);
+      FC_ASSIGN(const sql::Rows rows, database_.query(select));
+      for (const sql::Row& row : rows) names.insert(row.text(0));
+    }
+    return std::vector(names.begin(), names.end());
+  }
+
+  Result<bool> holds_versions(const std::string& name) override {
     FC_ASSIGN(const sql::Rows rows,
-              database_.query(
-                  "WITH RECURSIVE used (name) AS ("
-                  " SELECT (SELECT bucket FROM objects ORDER BY bucket LIMIT 1) UNION ALL"
-                  " SELECT (SELECT bucket FROM objects WHERE bucket > name ORDER BY bucket LIMIT 1)"
-                  " FROM used WHERE name IS NOT NULL)"
-                  " SELECT name FROM used WHERE name IS NOT NULL"
-                  " AND NOT EXISTS (SELECT 1 FROM buckets WHERE buckets.name = used.name)"));
-    std::vector<std::string> names;
-    names.reserve(rows.size());
-    for (const sql::Row& row : rows) names.push_back(row.text(0));
-    return names;
+              database_.query("SELECT 1 FROM versions WHERE bucket = $1 UNION ALL"
+                              " SELECT 1 FROM objects WHERE bucket = $1 AND named = 1 LIMIT 1",
+                              name));
+    return !rows.empty();
   }
 
  private:

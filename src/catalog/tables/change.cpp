@@ -8,8 +8,6 @@ namespace farcache::catalog {
 
 namespace {
 
-constexpr std::string_view kClearDeletion = "DELETE FROM deletions WHERE subject = $1";
-
 const sql::Rows& advance_slot(sql::Session& session, sql::Database& database, const Id& subject,
                               WallTime now) {
   const std::int64_t slot =
@@ -106,65 +104,14 @@ void References::write(WallTime released) {
   }
 }
 
-ObjectChange::ObjectChange(sql::Session& session, const Id& subject, const Object* replacement)
-    : session_(session),
-      subject_(subject),
-      replacement_(replacement),
-      old_(session.queue("SELECT sequence, etag, bucket, key FROM objects WHERE subject = $1",
-                         subject)),
-      old_blobs_(session.queue("SELECT blob FROM object_blobs WHERE subject = $1", subject)),
-      references_(session) {
-  if (replacement == nullptr) return;
-  for (const Part& part : replacement->parts) {
-    if (part.blob.size > 0) new_blobs_.emplace(part.blob.id, &part.blob);
-  }
-  for (const auto& [id, blob] : new_blobs_) references_.add(*blob);
+void clear_deletion(sql::Session& session, const Id& subject) {
+  session.queue("DELETE FROM deletions WHERE subject = $1", subject);
 }
 
-Result<> ObjectChange::check(const Condition& condition, const std::string& key) const {
-  if (condition.must_be_absent && existed()) {
-    return fail(Code::kPreconditionFailed, quote(key) + " already exists");
-  }
-  if (!condition.etags.empty()) {
-    if (!existed()) return no_such_key(key);
-    const auto matches = [this](const std::string& etag) {
-      return etag == "*" || etag == old_.front().bytes(1);
-    };
-    if (std::ranges::none_of(condition.etags, matches)) {
-      return fail(Code::kPreconditionFailed, quote(key) + " has another ETag");
-    }
-  }
-  if (condition.sequence != 0 && condition.sequence != old_sequence()) {
-    return fail(Code::kConflict, quote(key) + " was changed meanwhile");
-  }
-  return ok();
-}
-
-Record ObjectChange::write(Sequence sequence) {
-  constexpr std::string_view kTellFeed =
-      "INSERT INTO changes (made, bucket, key) VALUES ($1, $2, $3)";
-  references_.drop(old_blobs_);
-  references_.write(from_unix_us(sequence));
-  if (!old_blobs_.empty()) session_.queue("DELETE FROM object_blobs WHERE subject = $1", subject_);
-  if (replacement_ == nullptr) {
-    session_.queue("DELETE FROM objects WHERE subject = $1", subject_);
-    session_.queue(kTellFeed, sequence, old_.at(0).text(2), old_.at(0).text(3));
-    return {subject_, sequence, true, {}};
-  }
-
-  const Object& object = *replacement_;
-  Record record{subject_, sequence, false, encode(object)};
-  if (!existed()) session_.queue(kClearDeletion, subject_);
-  session_.queue(
-      "INSERT INTO objects VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT (bucket, key)"
-      " DO UPDATE SET sequence = $4, modified = $5, size = $6, etag = $7, body = $8",
-      object.bucket, object.key, subject_, sequence, object.modified, object.size, object.etag,
-      record.body);
-  for (const auto& [id, blob] : new_blobs_) {
-    session_.queue("INSERT INTO object_blobs VALUES ($1, $2)", subject_, id);
-  }
-  session_.queue(kTellFeed, sequence, object.bucket, object.key);
-  return record;
+void tell_feed(sql::Session& session, Sequence sequence, const std::string& bucket,
+               const std::string& key) {
+  session.queue("INSERT INTO changes (made, bucket, key) VALUES ($1, $2, $3)", sequence, bucket,
+                key);
 }
 
 void write_bucket(sql::Session& session, const std::string& name, const Record& record) {
@@ -172,7 +119,7 @@ void write_bucket(sql::Session& session, const std::string& name, const Record& 
       "INSERT INTO buckets VALUES ($1, $2, $3, $4) ON CONFLICT (name)"
       " DO UPDATE SET sequence = $3, body = $4",
       name, record.subject, record.sequence, record.body);
-  session.queue(kClearDeletion, record.subject);
+  clear_deletion(session, record.subject);
   session.queue("UPDATE state SET used = 1 WHERE used = 0");
 }
 

@@ -12,6 +12,7 @@ inline constexpr std::string_view kNewestInOutbox =
 
 // Locks the clock slot of a subject and advances it to at least `now`. That one row is the lock on
 // the subject, the source of its sequences (which so outlive a deletion), and a copy of the fence.
+// All versions of a key use the slot of its `null` version.
 class Tick {
  public:
   Tick(sql::Session& session, sql::Database& database, const Id& subject, WallTime now);
@@ -62,28 +63,10 @@ class References {
   std::map<Id, Entry> entries_;
 };
 
-// Replaces or deletes whatever object a locked subject has.
-class ObjectChange {
- public:
-  // `replacement` is null for a deletion, and must outlive this.
-  ObjectChange(sql::Session& session, const Id& subject, const Object* replacement);
-
-  [[nodiscard]] bool existed() const { return !old_.empty(); }
-  [[nodiscard]] Sequence old_sequence() const { return existed() ? old_.front().integer(0) : 0; }
-  [[nodiscard]] Result<> check(const Condition& condition, const std::string& key) const;
-  [[nodiscard]] References& references() { return references_; }
-  // Writes the rows and tells the feed. Returns the record.
-  Record write(Sequence sequence);
-
- private:
-  sql::Session& session_;
-  Id subject_;
-  const Object* replacement_;
-  const sql::Rows& old_;
-  const sql::Rows& old_blobs_;
-  std::map<Id, const Blob*> new_blobs_;
-  References references_;
-};
+void clear_deletion(sql::Session& session, const Id& subject);
+// An empty key stands for all of the bucket's.
+void tell_feed(sql::Session& session, Sequence sequence, const std::string& bucket,
+               const std::string& key);
 
 void write_bucket(sql::Session& session, const std::string& name, const Record& record);
 // Deletes a locked bucket and aborts its uploads. Flushes.

@@ -75,18 +75,18 @@ class SqlCluster final : public Cluster {
 
   Result<Time> time() override {
     FC_ASSIGN(const sql::Rows rows,
-              database_.query("SELECT noted, wall, (SELECT max(GREATEST(value, fence)) FROM slots)"
-                              " FROM timeline"));
+              database_.query("SELECT noted, wall, (SELECT max(GREATEST(value, fence)) FROM slots),"
+                              " watched FROM timeline"));
     const auto column = [&rows](std::size_t i) { return from_unix_us(rows.at(0).integer(i)); };
-    return Time{column(0), column(1), column(2)};
+    return Time{column(0), column(1), column(2), column(3).time_since_epoch()};
   }
 
-  Result<Noted> note_time(WallTime time, WallTime wall) override {
+  Result<Noted> note_times(WallTime time, WallTime wall, Duration watched) override {
     const auto left = database_.footprint.with([](const auto& footprint) { return footprint; });
     std::int64_t notes = 0;
     const auto note = [&](sql::Session& session) -> Result<Noted> {
       const sql::Rows& before = session.queue(
-          "SELECT noted, notes, value FROM timeline, slots WHERE slot = $1", left.slot);
+          "SELECT noted, notes, value, watched FROM timeline, slots WHERE slot = $1", left.slot);
       FC_TRY(session.flush());
       const sql::Row& row = before.at(0);
       const WallTime stood = from_unix_us(row.integer(0));
@@ -95,9 +95,9 @@ class SqlCluster final : public Cluster {
         return Noted{stood, true};  // It is left as it is, for others to see too.
       session.queue(
           "UPDATE timeline SET wall = CASE WHEN noted <= $1 THEN $2 ELSE wall END,"
-          " noted = GREATEST(noted, $1), notes = notes + 1",
-          time, wall);
-      return Noted{stood, false};
+          " noted = GREATEST(noted, $1), notes = notes + 1, watched = GREATEST(watched, $3)",
+          time, wall, watched.count());
+      return Noted{stood, false, Duration(row.integer(3))};
     };
     FC_ASSIGN(const Noted noted, database_.write(note, sql::Access::kLazyWrite));
     database_.footprint.with([&](auto& footprint) {

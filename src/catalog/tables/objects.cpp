@@ -1,35 +1,36 @@
+#include <fmt/core.h>
+
 #include "catalog/encoding.h"
-#include "catalog/tables/change.h"
-#include "catalog/tables/page_builder.h"
+#include "catalog/tables/key_change.h"
+#include "catalog/tables/listings.h"
 
 namespace farcache::catalog {
 namespace {
 
-// One statement, so that the bucket, the object and its blobs come from one snapshot.
-constexpr std::string_view kFindObject =
+// Each is one statement, so that the bucket, the version and its blobs come from one snapshot.
+enum FoundRow { kBucketRow, kCurrentRow, kBlobRow, kOtherVersionRow };
+constexpr std::string_view kFindCurrent =
     "SELECT 1, sequence, body FROM objects WHERE bucket = $1 AND key = $2"
     " UNION ALL SELECT 2, 0, body FROM object_blobs JOIN blobs ON id = blob"
     " WHERE subject = (SELECT subject FROM objects WHERE bucket = $1 AND key = $2)"
-    " UNION ALL SELECT 0, 0, NULL FROM buckets WHERE name = $1";
-enum FoundRow { kBucketRow, kObjectRow, kBlobRow };
+    " UNION ALL SELECT 3, sequence, body FROM versions WHERE marker = 1 AND subject ="
+    " (SELECT subject FROM versions WHERE bucket = $1 AND key = $2 ORDER BY place LIMIT 1)"
+    " UNION ALL SELECT 0, sequence, CASE WHEN sequence <> $3 THEN body END"
+    " FROM buckets WHERE name = $1";
 
-constexpr std::string_view kListKeys =
-    "SELECT key, modified, etag, size FROM objects"
-    " WHERE bucket = $1 AND key >= $2 AND key <= $3 ORDER BY key LIMIT $4";
-
-// Seeks past each common prefix inside the database, so a page is one round trip and one index
-// probe for each line, however many keys it folds.
-constexpr std::string_view kListGroups =
-    "WITH RECURSIVE walk (found, line) AS ("
-    "  SELECT (SELECT key FROM objects"
-    "          WHERE bucket = $1 AND key >= $2 AND key <= $3 ORDER BY key LIMIT 1), 1"
-    "  UNION ALL"
-    "  SELECT (SELECT key FROM objects"
-    "          WHERE bucket = $1 AND key > end_of_group(found, $5, $6) AND key <= $3"
-    "          ORDER BY key LIMIT 1), line + 1"
-    "  FROM walk WHERE found IS NOT NULL AND line < $4)"
-    " SELECT key, modified, etag, size FROM walk CROSS JOIN objects"
-    " WHERE bucket = $1 AND key = found ORDER BY line";
+std::string find_version_where(std::string_view test) {
+  return fmt::format(
+      "WITH found AS (SELECT 1 AS kind, subject, sequence, body FROM objects"
+      " WHERE bucket = $1 AND key = $2 AND {0}"
+      " UNION ALL SELECT 3, subject, sequence, body FROM versions"
+      " WHERE bucket = $1 AND key = $2 AND {0})"
+      " SELECT kind, sequence, body FROM found"
+      " UNION ALL SELECT 2, 0, body FROM object_blobs JOIN blobs ON id = blob"
+      " WHERE subject = (SELECT subject FROM found LIMIT 1)"
+      " UNION ALL SELECT 0, sequence, CASE WHEN sequence <> $3 THEN body END"
+      " FROM buckets WHERE name = $1",
+      test);
+}
 
 Result<Object> assemble_object(const sql::Row& head, const sql::Rows& rows) {
   FC_ASSIGN(Object object, decode<Object>(head.bytes(2)));
@@ -55,76 +56,89 @@ class SqlObjects final : public Objects {
  public:
   explicit SqlObjects(sql::Database& database) : database_(database) {}
 
-  Result<Record> put(const Object& object, const Condition& condition,
-                     const std::vector<Repair>& degraded, WallTime now) override {
+  Result<Changed> add(const Object& object, const Condition& condition,
+                      const std::vector<Repair>& degraded, const Occasion& occasion) override {
     FC_TRY(validate(object));
-    return database_.write([&](sql::Session& session) -> Result<Record> {
-      const Tick tick(session, database_, database_.subject(object.bucket, object.key), now);
-      const sql::Rows& bucket = hold_bucket(session, object.bucket);
-      ObjectChange change(session, tick.subject(), &object);
-      FC_TRY(tick.flush(session));
-      if (bucket.empty()) return no_such_bucket(object.bucket);
-      FC_TRY(change.check(condition, object.key));
-      FC_TRY(change.references().check_fence(tick.fence()));
-      Record record = change.write(tick.sequence());
+    return database_.write([&](sql::Session& session) -> Result<Changed> {
+      KeyChange key(session, database_, object.bucket, object.key, occasion);
+      VersionChange change = key.prepare({}, &object);
+      FC_TRY(key.flush());
+      FC_TRY(key.check_bucket());
+      FC_ASSIGN(Changed changed, key.add(change, object, condition));
       add_repairs(session, degraded);
-      return post(session, std::move(record));
+      return changed;
     });
   }
 
-  Result<std::optional<Record>> remove(const std::string& bucket, const std::string& key,
-                                       const Condition& condition, WallTime now) override {
-    return database_.write([&](sql::Session& session) -> Result<std::optional<Record>> {
-      const Tick tick(session, database_, database_.subject(bucket, key), now);
-      const sql::Rows& held = hold_bucket(session, bucket);
-      ObjectChange change(session, tick.subject(), nullptr);
-      const sql::Rows& undelivered = session.queue(kNewestInOutbox, tick.subject());
-      FC_TRY(tick.flush(session));
-      if (held.empty()) return no_such_bucket(bucket);
-      FC_TRY(change.check(condition, key));
-      if (change.existed()) return post(session, change.write(tick.sequence()));
-      session.abandon();
-      if (undelivered.empty()) return std::nullopt;
-      return record_in(undelivered.front());
+  Result<Changed> revise(const Object& object, bool bypass_governance,
+                         const Occasion& occasion) override {
+    FC_TRY(validate(object));
+    return database_.write([&](sql::Session& session) -> Result<Changed> {
+      KeyChange key(session, database_, object.bucket, object.key, occasion);
+      VersionChange change = key.prepare(object.version.id(), &object);
+      FC_TRY(key.flush());
+      FC_TRY(key.check_bucket());
+      return key.revise(change, object, bypass_governance);
     });
   }
 
-  Result<Object> find(const std::string& bucket, const std::string& key) override {
-    FC_ASSIGN(const sql::Rows rows, database_.query(kFindObject, bucket, key));
+  Result<Changed> erase(const std::string& bucket, const std::string& name,
+                        const std::optional<VersionId>& version, const Condition& condition,
+                        const Occasion& occasion) override {
+    return database_.write([&](sql::Session& session) -> Result<Changed> {
+      KeyChange key(session, database_, bucket, name, occasion);
+      VersionChange change = key.prepare(version.value_or(VersionId()), nullptr);
+      const sql::Rows& undelivered = session.queue(kNewestInOutbox, change.subject());
+      FC_TRY(key.flush());
+      FC_TRY(key.check_bucket());
+      FC_ASSIGN(Changed changed,
+                version ? key.erase(change, condition) : key.delete_current(change, condition));
+      if (!changed.record && !undelivered.empty()) changed.record = record_in(undelivered.front());
+      return changed;
+    });
+  }
+
+  Result<Found> open(const std::string& bucket, const std::string& key,
+                     const std::optional<VersionId>& version) override {
+    const BucketReading reading(database_, bucket);
+    FC_ASSIGN(const sql::Rows rows, find_rows(bucket, key, version, reading.known_sequence()));
     const auto row_of = [&rows](FoundRow kind) {
       return std::ranges::find(rows, kind, [](const sql::Row& row) { return row.integer(0); });
     };
     if (row_of(kBucketRow) == rows.end()) return no_such_bucket(bucket);
-    if (row_of(kObjectRow) == rows.end()) return no_such_key(key);
-    return assemble_object(*row_of(kObjectRow), rows);
+    Found found;
+    FC_ASSIGN(found.bucket, reading.take(*row_of(kBucketRow), 2));
+    auto head = row_of(kCurrentRow);
+    if (head == rows.end()) {
+      head = row_of(kOtherVersionRow);
+      found.is_current = false;
+    }
+    if (head != rows.end()) {
+      FC_ASSIGN(found.object, assemble_object(*head, rows));
+      return found;
+    }
+    if (!version || (version == VersionId() && found.bucket->versioning == Versioning::kNever))
+      return no_such_key(key);
+    return fail(Code::kNoSuchVersion, quote(key) + " has no such version");
   }
 
   Result<Page<ObjectSummary>> list(const ListQuery& query) override {
-    const std::string first = first_key_after(query.after_key, query);
-    const std::string last = last_with_prefix(query.prefix);
-    const std::int64_t lines = sql::row_limit(query.limit) + 1;
-    return database_.read([&](sql::Session& session) -> Result<Page<ObjectSummary>> {
-      const sql::Rows& bucket = look_for_bucket(session, query.bucket);
-      const sql::Rows& rows = query.delimiter.empty()
-                                  ? session.queue(kListKeys, query.bucket, first, last, lines)
-                                  : session.queue(kListGroups, query.bucket, first, last, lines,
-                                                  query.prefix.size(), query.delimiter);
-      FC_TRY(session.flush());
-      if (bucket.empty()) return no_such_bucket(query.bucket);
-      PageBuilder<ObjectSummary> page(query);
-      for (const sql::Row& row : rows) {
-        page.add({row.text(0), from_unix_us(row.integer(1)), row.text(2),
-                  static_cast<std::uint64_t>(row.integer(3))});
-      }
-      return page.finish();
-    });
+    return list_current_objects(database_, query);
+  }
+
+  Result<Page<VersionSummary>> list_versions(const ListQuery& query) override {
+    return list_all_versions(database_, query);
   }
 
   Result<std::vector<ObjectLayout>> scan(const Id& after, std::size_t limit) override {
     FC_ASSIGN(const sql::Rows rows,
-              database_.query("SELECT page.subject, size, body, sequence"
-                              " FROM (SELECT subject, size, sequence"
-                              " FROM objects WHERE subject > $1 ORDER BY subject LIMIT $2) AS page"
+              database_.query("SELECT page.subject, size, body, sequence FROM ("
+                              " SELECT * FROM (SELECT subject, size, sequence FROM objects"
+                              " WHERE subject > $1 ORDER BY subject LIMIT $2) AS live"
+                              " UNION ALL SELECT * FROM (SELECT subject, size, sequence"
+                              " FROM versions WHERE subject > $1 AND marker = 0"
+                              " ORDER BY subject LIMIT $2) AS older"
+                              " ORDER BY subject LIMIT $2) AS page"
                               " LEFT JOIN object_blobs ON object_blobs.subject = page.subject"
                               " LEFT JOIN blobs ON id = blob ORDER BY page.subject",
                               after, sql::row_limit(limit)));
@@ -141,6 +155,15 @@ class SqlObjects final : public Objects {
   }
 
  private:
+  Result<sql::Rows> find_rows(const std::string& bucket, const std::string& key,
+                              const std::optional<VersionId>& version, Sequence known_bucket) {
+    static const std::string find_null = find_version_where("named = 0");
+    static const std::string find_named = find_version_where("place = $4 AND named = 1");
+    if (!version) return database_.query(kFindCurrent, bucket, key, known_bucket);
+    if (version == VersionId()) return database_.query(find_null, bucket, key, known_bucket);
+    return database_.query(find_named, bucket, key, known_bucket, place_of(*version));
+  }
+
   sql::Database& database_;
 };
 

@@ -19,10 +19,8 @@ Result<> refile_objects(sql::Session& session, const Concealment& conceal) {
     bucket = page.back().text(1);
     key = page.back().text(2);
     for (const sql::Row& row : page) {
-      const Id concealed = conceal(row.id(0));
-      session.queue("UPDATE objects SET subject = $2 WHERE subject = $1", row.id(0), concealed);
-      session.queue("UPDATE object_blobs SET subject = $2 WHERE subject = $1", row.id(0),
-                    concealed);
+      session.queue("UPDATE objects SET subject = $2 WHERE subject = $1", row.id(0),
+                    conceal(row.id(0)));
     }
     FC_TRY(session.flush());
     session.forget_rows();
@@ -67,7 +65,8 @@ Result<> refile_subjects(sql::Database& database, const Concealment& conceal,
     session.queue("UPDATE slots SET value = GREATEST((SELECT max(value) FROM slots), $1)",
                   plain_until);
     FC_TRY(refile_objects(session, conceal));
-    for (const std::string_view table : {"buckets", "deletions", "outbox"})
+    for (const std::string_view table :
+         {"versions", "object_blobs", "buckets", "deletions", "outbox"})
       FC_TRY(refile_table(session, table, conceal));
     return ok();
   });

@@ -1,5 +1,5 @@
 #include "catalog/encoding.h"
-#include "catalog/tables/change.h"
+#include "catalog/tables/key_change.h"
 #include "catalog/tables/page_builder.h"
 
 namespace farcache::catalog {
@@ -106,23 +106,21 @@ class SqlUploads final : public Uploads {
     });
   }
 
-  Result<Record> complete(const std::string& id, const Object& object, const Condition& condition,
-                          WallTime now) override {
+  Result<Changed> assemble(const std::string& id, const Object& object, const Condition& condition,
+                           const Occasion& occasion) override {
     FC_TRY(validate(object));
-    return database_.write([&](sql::Session& session) -> Result<Record> {
-      const Tick tick(session, database_, database_.subject(object.bucket, object.key), now);
-      hold_bucket(session, object.bucket);
+    return database_.write([&](sql::Session& session) -> Result<Changed> {
+      KeyChange key(session, database_, object.bucket, object.key, occasion);
       const EndingUpload upload(session, id);
-      ObjectChange change(session, tick.subject(), &object);
-      FC_TRY(tick.flush(session));
+      VersionChange change = key.prepare({}, &object);
+      FC_TRY(key.flush());
       if (!upload.is_for(object)) return no_such_upload(id);
+      FC_TRY(key.check_bucket());
       if (!upload.has_parts_of(object)) {
         return fail(Code::kConflict, "a part was replaced while the upload was being completed");
       }
-      FC_TRY(change.check(condition, object.key));
-      FC_TRY(change.references().check_fence(tick.fence()));
       change.references().drop(upload.parts);
-      return post(session, change.write(tick.sequence()));
+      return key.add(change, object, condition);
     });
   }
 

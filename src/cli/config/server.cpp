@@ -82,6 +82,7 @@ api::AccessKey read_key(Section& table) {
   table.secret("access_key", word_into(key.access_key));
   table.secret("secret_key", text_into(key.secret_key));
   table.toggle("read_only", key.read_only);
+  table.toggle("bypass_governance", key.bypass_governance);
   if (table.has("buckets")) key.buckets.emplace();
   table.each("buckets", [&key](const std::string& name) -> Result<> {
     if (name.empty() ||

@@ -92,6 +92,7 @@ void read_maintenance(Section& table, store::MaintenanceOptions& jobs) {
   interval("repair_interval", jobs.repair_interval);
   interval("scrub_interval", jobs.scrub_interval);
   interval("gc_interval", jobs.gc_interval);
+  interval("lifecycle_interval", jobs.lifecycle_interval);
   interval("gc_grace", jobs.gc_grace);
   interval("abandon_uploads_after", jobs.abandon_uploads_after);
   interval("rebuild_after", jobs.rebuild_after);

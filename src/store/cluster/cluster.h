@@ -41,8 +41,9 @@ struct Cluster {
   }
 
   [[nodiscard]] RecordScheme scheme() const { return {deployment, keys.root()}; }
-  [[nodiscard]] Id subject_of(std::string_view bucket, std::string_view key) const {
-    const Id plain = catalog::subject_of(bucket, key);
+  [[nodiscard]] Id subject_of(std::string_view bucket, std::string_view key,
+                              const catalog::VersionId& version = {}) const {
+    const Id plain = catalog::subject_of(bucket, key, version);
     const RootKey* root = keys.root();
     return root == nullptr ? plain : crypto::encipher(root->subjects, plain);
   }

@@ -204,11 +204,12 @@ Task<> keep_beating(Cluster& cluster) {
 Task<Result<>> share_time(Cluster& cluster) {
   const WallTime now = cluster.timeline.now();
   co_return co_await cluster.ask([&]() -> Result<> {
-    FC_ASSIGN(const auto noted,
-              cluster.catalog->cluster().note_time(now, cluster.runtime.wall_time()));
+    FC_ASSIGN(const auto noted, cluster.catalog->cluster().note_times(
+                                    now, cluster.runtime.wall_time(), cluster.timeline.watched()));
     // At once, since the catalog itself no longer refuses changes.
     if (noted.went_back) cluster.ownership.catalog_went_back();
     cluster.timeline.advance_to(noted.before);
+    cluster.timeline.advance_watched_to(noted.watched_before);
     return ok();
   });
 }

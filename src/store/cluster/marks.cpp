@@ -130,6 +130,7 @@ Task<Result<Announcement>> announce(Amendment& amendment, const Examination& exa
   if (ledger.mark == ledger.announced) ledger.mark = {ledger.mark.number + 1, cluster.random_id()};
   ledger.time = cluster.timeline.now();
   ledger.wall = cluster.runtime.wall_time();
+  ledger.watched = cluster.timeline.watched();
   const std::vector<Member*> targets = proven_witnesses(cluster, examination);
   for (const Member* member : targets) {
     ledger.backends[member->info.name].note_unanswered(ledger.mark.number);

@@ -1,8 +1,18 @@
 #include "store/cluster/timeline.h"
 
 namespace farcache::store {
+namespace {
 
-Timeline::Timeline(Runtime& runtime, const catalog::Cluster::Time& noted) : runtime_(runtime) {
+void raise_offset(std::atomic<Duration>& offset, Duration wanted) {
+  Duration present = offset;
+  while (present < wanted && !offset.compare_exchange_weak(present, wanted)) {
+  }
+}
+
+}  // namespace
+
+Timeline::Timeline(Runtime& runtime, const catalog::Cluster::Time& noted)
+    : runtime_(runtime), watched_offset_(noted.watched - runtime.now().time_since_epoch()) {
   const WallTime wall = runtime.wall_time();
   const auto offset_after = [&](Duration longest_pause) {
     const WallTime time =
@@ -17,10 +27,11 @@ Timeline::Timeline(Runtime& runtime, const catalog::Cluster::Time& noted) : runt
 }
 
 void Timeline::advance_to(WallTime time) {
-  const Duration wanted = time.time_since_epoch() - runtime_.now().time_since_epoch();
-  Duration offset = offset_;
-  while (offset < wanted && !offset_.compare_exchange_weak(offset, wanted)) {
-  }
+  raise_offset(offset_, time.time_since_epoch() - runtime_.now().time_since_epoch());
+}
+
+void Timeline::advance_watched_to(Duration watched) {
+  raise_offset(watched_offset_, watched - runtime_.now().time_since_epoch());
 }
 
 }  // namespace farcache::store

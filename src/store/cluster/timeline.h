@@ -28,10 +28,18 @@ class Timeline {
   // For a process that has found itself alone: the pause before it began was a real one.
   void count_the_pause() { advance_to(WallTime(runtime_.now().time_since_epoch() + after_pause_)); }
 
+  // The same, but no pause counts for anything. Locks run by it.
+  [[nodiscard]] Duration watched() const {
+    return runtime_.now().time_since_epoch() + watched_offset_.load(std::memory_order_relaxed);
+  }
+  void advance_watched_to(Duration watched);
+  [[nodiscard]] catalog::Moment moment() const { return {runtime_.wall_time(), watched()}; }
+
  private:
   Runtime& runtime_;
   std::atomic<Duration> offset_;  // From the steady clock.
   Duration after_pause_;
+  std::atomic<Duration> watched_offset_;
 };
 
 }  // namespace farcache::store

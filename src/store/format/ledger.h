@@ -104,6 +104,8 @@ struct Ledger {
   std::uint64_t sweeps = 0;  // How often the records of deletions have been removed,
   WallTime swept_until;      // and when the last of those deletions was made.
   WallTime recovered;        // When the last recovery ended.
+  Duration leaps{};          // How far recoveries have moved the time on a clock's word alone.
+  Duration watched{};        // Timeline::watched() at the mark.
 
   std::uint64_t held_chunks = 0;  // Unknown ones, which background gc waits to be told about.
   // Unknown chunks may be those of records on backends that have yet to come back.

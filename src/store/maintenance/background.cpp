@@ -92,6 +92,11 @@ Task<Result<Report>> collect_in_background(Maintenance& maintenance, JobOptions 
   co_return co_await collect_garbage(maintenance, std::move(options), maintenance.options.gc_grace);
 }
 
+Task<Result<Report>> expire_in_background(Maintenance& maintenance, JobOptions options,
+                                          bool /*rest*/) {
+  return apply_lifecycle(maintenance, std::move(options), false);
+}
+
 template <typename Update>
 void update_status(Maintenance& maintenance, const std::string& job, Update update) {
   maintenance.jobs.with([&](auto& jobs) { update(jobs[job]); });
@@ -258,10 +263,11 @@ Task<> warn_of_lost_catalog(Maintenance& maintenance) {
 
 void start_background_jobs(Maintenance& maintenance, const Executor& executor) {
   const MaintenanceOptions& options = maintenance.options;
-  const std::array<std::tuple<std::string, Duration, JobBody>, 3> jobs{{
+  const std::array<std::tuple<std::string, Duration, JobBody>, 4> jobs{{
       {"repair", options.repair_interval, repair_in_background},
       {"scrub", options.scrub_interval, scrub_in_background},
       {"gc", options.gc_interval, collect_in_background},
+      {"lifecycle", options.lifecycle_interval, expire_in_background},
   }};
   for (const auto& [name, interval, body] : jobs) {
     if (interval == Duration::zero()) continue;

@@ -35,6 +35,19 @@ Task<Result<>> check_catalog_is_not_lost(Cluster& cluster) {
 
 }  // namespace
 
+Result<> check_all_seen(const Cluster& cluster) {
+  if (!cluster.roster.ledger()->any_unseen()) return ok();
+  return fail(Code::kConflict,
+              "the catalog was recovered without some backends, which may hold newer versions; "
+              "bring them back and run `farcache repair`, or drain them");
+}
+
+std::string describe(const catalog::Object& object) {
+  const std::string version =
+      object.version.named ? "version " + object.version.id().hex() + " of " : "";
+  return fmt::format("{}object {} in bucket {}", version, quote(object.key), object.bucket);
+}
+
 Task<Result<>> prepare_for_jobs(Maintenance& maintenance) {
   Cluster& cluster = maintenance.cluster;
   if (cluster.probing) co_return ok();

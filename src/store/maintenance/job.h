@@ -10,6 +10,12 @@ namespace farcache::store {
 // it before kChunksLock.
 inline const std::string kSweepLock = "gc";
 
+// For a job that changes keys. A change that only an unseen backend has would be outranked.
+Result<> check_all_seen(const Cluster& cluster);
+
+// For a report.
+std::string describe(const catalog::Object& object);
+
 // One run of a maintenance job: its report, pace and progress.
 class Job {
  public:

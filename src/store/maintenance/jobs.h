@@ -72,6 +72,11 @@ Task<Result<Report>> rebalance(Maintenance& maintenance, JobOptions options);
 // Stores again what does not have the configured code or encryption. gc removes what it replaces.
 Task<Result<Report>> rewrite(Maintenance& maintenance, JobOptions options);
 
+// Deletes what the buckets' lifecycle rules say is due, by the clock and by the deployment's own
+// time. With `trust_clock` the clock is enough, except to end a lock.
+Task<Result<Report>> apply_lifecycle(Maintenance& maintenance, JobOptions options,
+                                     bool trust_clock);
+
 struct KeyChange {
   std::optional<crypto::Key> add;
   std::string remove;  // A fingerprint; if that is the configured key's, `add` takes its place.

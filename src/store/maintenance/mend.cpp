@@ -369,8 +369,7 @@ Task<Result<>> name_lost_objects(Job& job, std::set<Id> blobs) {
       const auto* object = std::get_if<catalog::Object>(&decoded);
       const auto is_lost = [&](const catalog::Part& part) { return blobs.contains(part.blob.id); };
       if (object != nullptr && std::ranges::any_of(object->parts, is_lost)) {
-        job.problem(fmt::format("object {} in bucket {} cannot be read", quote(object->key),
-                                object->bucket));
+        job.problem(describe(*object) + " cannot be read");
       }
     }
   }

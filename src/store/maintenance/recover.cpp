@@ -10,10 +10,10 @@
 namespace farcache::store {
 namespace {
 
-constexpr std::array kRecoverCounts{Count::kBuckets,       Count::kObjects,
-                                    Count::kBytes,         Count::kStripesToRepair,
-                                    Count::kStripesLost,   Count::kBackendsUnreachable,
-                                    Count::kChunksUnknown, Count::kKeysDropped};
+constexpr std::array kRecoverCounts{
+    Count::kBuckets,         Count::kObjects,     Count::kBytes,
+    Count::kStripesToRepair, Count::kStripesLost, Count::kBackendsUnreachable,
+    Count::kChunksUnknown,   Count::kKeysDropped, Count::kDeleteMarkers};
 // More than the time from a mark to the last change before the next.
 constexpr Duration kUnmarkedTime = std::chrono::minutes(20);
 constexpr Duration kLongestAbsence = std::chrono::years(10);
@@ -264,6 +264,9 @@ class Recovery {
       const bool may_miss_changes = !absent_from(ledger_, examination_.witnesses).empty();
       if (!newest->sessions.empty() && may_miss_changes) since = std::max(since, kUnmarkedTime);
       cluster_.timeline.advance_to(newest->time + since);
+      cluster_.timeline.advance_watched_to(newest->watched);
+      ledger_.leaps += std::max(cluster_.timeline.now() - newest->time - Timeline::kLongestPause,
+                                Duration::zero());
     }
     const std::uint64_t seen =
         std::max(own_.mark.number, newest == nullptr ? 0 : newest->mark.number);

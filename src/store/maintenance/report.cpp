@@ -44,8 +44,15 @@ std::string_view name_of(Count count) {
                               "records_rewritten",
                               "objects_left",
                               "keys_added",
-                              "keys_removed"};
-  static_assert(kNames.size() == static_cast<std::size_t>(Count::kKeysRemoved) + 1);
+                              "keys_removed",
+                              "delete_markers",
+                              "objects_expired",
+                              "versions_removed",
+                              "markers_removed",
+                              "bytes_expired",
+                              "versions_locked",
+                              "due_by_clock_alone"};
+  static_assert(kNames.size() == static_cast<std::size_t>(Count::kDueByClockAlone) + 1);
   return kNames.at(static_cast<std::size_t>(count));
 }
 

@@ -44,6 +44,13 @@ enum class Count {
   kObjectsLeft,
   kKeysAdded,
   kKeysRemoved,
+  kDeleteMarkers,
+  kObjectsExpired,
+  kVersionsRemoved,
+  kMarkersRemoved,
+  kBytesExpired,
+  kVersionsLocked,
+  kDueByClockAlone,
 };
 // As in a command's JSON.
 std::string_view name_of(Count count);

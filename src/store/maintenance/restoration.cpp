@@ -77,8 +77,11 @@ Result<> Restoration::count(const catalog::Record& record) {
   if (record.deleted) return ok();
   FC_ASSIGN(const auto decoded, catalog::decode_body(record));
   const auto* object = std::get_if<catalog::Object>(&decoded);
-  job_.add(object == nullptr ? Count::kBuckets : Count::kObjects);
-  if (object == nullptr) return ok();
+  if (object == nullptr) {
+    job_.add(Count::kBuckets);
+    return ok();
+  }
+  job_.add(object->version.is_marker ? Count::kDeleteMarkers : Count::kObjects);
   job_.add(Count::kBytes, object->size);
   for (const catalog::Part& part : object->parts) {
     least_parity_ =
@@ -121,6 +124,8 @@ Task<Result<bool>> Restoration::expunge(catalog::Record record, bool surely) {
   if (object != nullptr && !object->parts.empty() && object->parts.front().blob.size > 0) {
     blob = object->parts.front().blob.id;
   }
+  // Nothing can have deleted such a version, so it is its record that was lost.
+  surely &= object == nullptr || !object->protection.binds_all(cluster_.timeline.moment());
   if (!blob && !surely) co_return false;
   bool has_chunks = false;
   if (blob) {
@@ -147,15 +152,37 @@ Task<Result<bool>> Restoration::expunge(catalog::Record record, bool surely) {
   });
 }
 
+Result<> Restoration::create_bucket(const std::string& name) {
+  catalog::Catalog& catalog = *cluster_.catalog;
+  catalog::Bucket bucket{.name = name, .created = cluster_.runtime.wall_time()};
+  FC_ASSIGN(const bool versioned, catalog.buckets().holds_versions(name));
+  if (versioned) {
+    bucket.versioning = catalog::Versioning::kEnabled;
+    job_.problem("bucket " + name + " has versions but no record, so it was made again with " +
+                 "versioning enabled; check its object lock and lifecycle settings");
+  }
+  const Id subject = cluster_.subject_of(name, "");
+  FC_ASSIGN(const std::optional<catalog::Record> deletion, catalog.records().find(subject));
+  const auto ledger = cluster_.roster.ledger();
+  if (deletion || !ledger->any_unseen()) {
+    FC_TRY(catalog.buckets().create(bucket, cluster_.timeline.now()));
+    return ok();
+  }
+  // With the least sequence, so that its own record and rules win if a backend comes back with
+  // them.
+  catalog::Record record = catalog::record_of(bucket);
+  record.subject = subject;
+  record.sequence = 1 + (ledger->encryption ? ledger->encryption->plain_until : 0);
+  return catalog.records().restore({record});
+}
+
 // A bucket's creation may have been committed, and then used, without its record being copied.
 // Or it was used by a catalog that had missed its deletion.
 Task<Result<>> Restoration::create_missing_buckets() {
   FC_CO_ASSIGN(const std::vector<std::string> missing,
                co_await cluster_.ask([&] { return cluster_.catalog->buckets().missing(); }));
   for (const std::string& name : missing) {
-    const catalog::Bucket bucket{.name = name, .created = cluster_.runtime.wall_time()};
-    const auto created = co_await cluster_.ask(
-        [&] { return cluster_.catalog->buckets().create(bucket, cluster_.timeline.now()); });
+    const Result<> created = co_await cluster_.ask([&] { return create_bucket(name); });
     if (created.is(Code::kBucketExists)) continue;
     FC_CO_TRY(created);
     job_.add(Count::kBuckets);

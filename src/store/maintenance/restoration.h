@@ -33,6 +33,7 @@ class Restoration {
   Result<> count(const catalog::Record& record);
   Task<Result<>> store_records();
   Task<Result<bool>> expunge(catalog::Record record, bool surely);
+  Result<> create_bucket(const std::string& name);
   Task<Result<>> create_missing_buckets();
   Task<Result<>> reopen_lost_stripes();
   Task<BackendId> choose_copy(const Stripe& stripe, int index, std::vector<ListedFile> files);

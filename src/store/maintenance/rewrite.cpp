@@ -1,4 +1,4 @@
-// Each object is replaced by a change like any other, on condition that it is still the one that
+// Each version is revised by a change like any other, on condition that it is still the one that
 // was read. So what remains to be done shows in the catalog, and a run needs no cursor.
 #include <fmt/format.h>
 
@@ -6,7 +6,7 @@
 #include "store/cluster/shared_values.h"
 #include "store/maintenance/batch.h"
 #include "store/maintenance/blob_copier.h"
-#include "store/writing/changes.h"
+#include "store/writing/key_changes.h"
 #include "store/writing/records.h"
 
 namespace farcache::store {
@@ -23,14 +23,6 @@ constexpr std::uint64_t kBytesBetweenCommits = kGiB;
 constexpr int kMostRewritePasses = 5;
 constexpr int kMostCommitAttempts = 16;
 constexpr std::size_t kMostPartsOfAnUpload = 10'000;
-
-// A version that only an unseen backend has would be outranked by the one that it replaced.
-Result<> check_all_seen(const Cluster& cluster) {
-  if (!cluster.roster.ledger()->any_unseen()) return ok();
-  return fail(Code::kConflict,
-              "the catalog was recovered without some backends, which may hold newer versions; "
-              "bring them back and run `farcache repair`, or drain them");
-}
 
 class Rewriting {
  public:
@@ -54,6 +46,11 @@ class Rewriting {
 
  private:
   using Copies = std::map<Id, BlobCopier::Copy>;  // By the old blob.
+  struct Name {
+    std::string bucket;
+    std::string key;
+    catalog::VersionId version;
+  };
 
   [[nodiscard]] std::uint64_t bytes_to_rewrite(const catalog::Object& object) const {
     std::uint64_t bytes = 0;
@@ -91,35 +88,36 @@ class Rewriting {
       co_return ok();
     }
     // Two objects that share a blob must not each copy it.
-    const Id first_blob = object.parts.front().blob.id;
+    const Id first_blob = object.parts.empty() ? record.subject : object.parts.front().blob.id;
+    const Name name{object.bucket, object.key, object.version.id()};
     const bool goes_alone = bytes > kLargestInABatch;
     if (goes_alone || claimed_.contains(first_blob)) FC_CO_TRY(co_await batch_.flush());
-    if (goes_alone) co_return co_await rewrite_object(object.bucket, object.key, true);
+    if (goes_alone) co_return co_await rewrite_object(name, true);
     claimed_.insert(first_blob);
-    co_return co_await batch_.add(rewrite_in_batch(object.bucket, object.key, first_blob),
-                                  copier_.traffic_of(bytes));
+    co_return co_await batch_.add(rewrite_in_batch(name, first_blob), copier_.traffic_of(bytes));
   }
 
-  Task<Result<>> rewrite_in_batch(std::string bucket, std::string key, Id claim) {
-    const Result<> done = co_await rewrite_object(std::move(bucket), std::move(key), false);
+  Task<Result<>> rewrite_in_batch(Name name, Id claim) {
+    const Result<> done = co_await rewrite_object(std::move(name), false);
     claimed_.erase(claim);
     co_return done;
   }
 
   // Nothing if it has been deleted.
-  Task<Result<std::optional<catalog::Object>>> find(const std::string& bucket,
-                                                    const std::string& key) {
-    Result<catalog::Object> object =
-        co_await cluster_.ask([&] { return cluster_.catalog->objects().find(bucket, key); });
-    if (object.is(Code::kNoSuchKey) || object.is(Code::kNoSuchBucket)) co_return std::nullopt;
-    if (!object) co_return fail(object.error());
-    co_return std::move(*object);
+  Task<Result<std::optional<catalog::Object>>> find(const Name& name) {
+    Result<catalog::Found> found = co_await cluster_.ask(
+        [&] { return cluster_.catalog->objects().open(name.bucket, name.key, name.version); });
+    if (found.is(Code::kNoSuchKey) || found.is(Code::kNoSuchVersion) ||
+        found.is(Code::kNoSuchBucket))
+      co_return std::nullopt;
+    if (!found) co_return fail(found.error());
+    co_return std::move(found->object);
   }
 
-  Task<Result<>> rewrite_object(std::string bucket, std::string key, bool paces) {
+  Task<Result<>> rewrite_object(Name name, bool paces) {
     while (true) {
       const auto pin = cluster_.requests.pin();
-      FC_CO_ASSIGN(const std::optional<catalog::Object> object, co_await find(bucket, key));
+      FC_CO_ASSIGN(const std::optional<catalog::Object> object, co_await find(name));
       if (!object) co_return ok();
       Copies copies;
       std::uint64_t bytes = 0;
@@ -131,7 +129,7 @@ class Rewriting {
         if (!copy) co_return fail(copy.error());
         copies.emplace(part.blob.id, std::move(*copy));
       }
-      FC_CO_ASSIGN(const bool committed, co_await commit(bucket, key, copies));
+      FC_CO_ASSIGN(const bool committed, co_await commit(name, copies));
       if (!committed) co_return ok();
       for (const auto& [old, copy] : copies) FC_CO_TRY(co_await copier_.note(copy));
       if (bytes < bytes_to_rewrite(*object)) continue;
@@ -142,18 +140,16 @@ class Rewriting {
 
   Result<> leave_out(const catalog::Object& object, const Error& cause) {
     if (cluster_.tasks.stopping()) return fail(interrupted());
-    unreadable_.insert(cluster_.subject_of(object.bucket, object.key));
+    unreadable_.insert(cluster_.subject_of(object.bucket, object.key, object.version.id()));
     job_.add(Count::kObjectsLeft);
-    job_.problem(fmt::format("object {} in bucket {} was left as it is: {}", quote(object.key),
-                             object.bucket, cause.message));
+    job_.problem(fmt::format("{} was left as it is: {}", describe(object), cause.message));
     return ok();
   }
 
   // False if a client has replaced the object. One that only has new tags keeps them.
-  Task<Result<bool>> commit(const std::string& bucket, const std::string& key,
-                            const Copies& copies) {
+  Task<Result<bool>> commit(const Name& name, const Copies& copies) {
     for (int attempts = 0; attempts < kMostCommitAttempts; ++attempts) {
-      FC_CO_ASSIGN(std::optional<catalog::Object> object, co_await find(bucket, key));
+      FC_CO_ASSIGN(std::optional<catalog::Object> object, co_await find(name));
       if (!object) co_return false;
       bool changes = needs_rewriting(cluster_, object->sequence);
       for (catalog::Part& part : object->parts) {
@@ -163,10 +159,10 @@ class Rewriting {
         changes = true;
       }
       if (!changes) co_return false;
-      const Commit put = [&](WallTime now) {
-        return cluster_.catalog->objects().put(*object, {.sequence = object->sequence}, {}, now);
-      };
-      const Result<> made = co_await change(cluster_.subject_of(bucket, key), put);
+      FC_CO_TRY(check_all_seen(cluster_));
+      const CommitListener nobody;
+      const Result<catalog::Changed> made =
+          co_await revise_version(job_.maintenance.writing, *object, false, nobody);
       if (made.is(Code::kConflict) || made.is(Code::kNoSuchBucket)) continue;
       FC_CO_TRY(made);
       co_return true;
@@ -174,15 +170,11 @@ class Rewriting {
     co_return false;
   }
 
-  Task<Result<>> change(Id subject, const Commit& commit) {
-    FC_CO_TRY(check_all_seen(cluster_));
-    co_return co_await make_change(job_.maintenance.writing, Ownership::Change::kAddition, subject,
-                                   commit);
-  }
-
   Task<Result<>> repeat(Id subject, const Commit& commit) {
     if (!job_.options.dry_run) {
-      const Result<> made = co_await change(subject, commit);
+      FC_CO_TRY(check_all_seen(cluster_));
+      const Result<> made = co_await make_change(job_.maintenance.writing,
+                                                 Ownership::Change::kAddition, subject, commit);
       if (made.is(Code::kNoSuchBucket)) co_return ok();
       FC_CO_TRY(made);
     }

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "base/log.h"
+#include "store/writing/key_changes.h"
 #include "store/writing/records.h"
 
 namespace farcache::store {
@@ -51,6 +52,23 @@ class UnknownChanges {
   [[nodiscard]] std::uint64_t count() const { return count_; }
   // Those among them that a merge would lose an object or a later change by.
   [[nodiscard]] std::uint64_t harmful() const { return harmful_; }
+  // Those among them that a discard has spared.
+  [[nodiscard]] std::uint64_t locked() const { return locked_; }
+
+  // A later record for each locked version that a merge would take away or free.
+  Task<Result<>> outrank_unlockings() {
+    for (const catalog::Object& object : unlocked_) {
+      FC_CO_ASSIGN(const catalog::Found found, co_await cluster_.ask([&] {
+        return cluster_.catalog->objects().open(object.bucket, object.key, object.version.id());
+      }));
+      log::warn("a locked version is kept, though a merged backend has it deleted or freed",
+                {{"what", describe(object)}});
+      const CommitListener nobody;
+      FC_CO_TRY(co_await revise_version(job_.maintenance.writing, found.object, false, nobody));
+    }
+    co_return ok();
+  }
+
   // Those of a catalog that went on without the key cannot be told from forgeries, or be merged.
   [[nodiscard]] Result<> check_none_went_on_plain() const {
     if (plain_after_encryption_ == 0) return ok();
@@ -95,12 +113,45 @@ class UnknownChanges {
     if (present && job_.options.unknown_changes == JobOptions::UnknownChanges::kMerge) {
       FC_CO_ASSIGN(const bool harms, co_await would_harm(newest, *present));
       harmful_ += harms ? 1 : 0;
+      FC_CO_TRY(co_await note_if_unlocked(newest, *present));
     }
     if (job_.options.unknown_changes != JobOptions::UnknownChanges::kDiscard) co_return ok();
+    FC_CO_ASSIGN(const bool locked, co_await is_locked(newest));
+    locked_ += locked ? 1 : 0;
+    if (locked) co_return ok();
     if (present) {
       std::erase_if(versions, [&](const auto& old) { return old.sequence <= present->sequence; });
     }
     co_return co_await job_.remover.discard_changes(member_, std::move(versions));
+  }
+
+  Task<Result<>> note_if_unlocked(catalog::Record named, catalog::Record present) {
+    if (present.deleted) co_return ok();
+    FC_CO_ASSIGN(const auto decoded, catalog::decode_body(present));
+    const auto* held = std::get_if<catalog::Object>(&decoded);
+    const catalog::Moment now = cluster_.timeline.moment();
+    if (held == nullptr || !held->protection.locks(now)) co_return ok();
+    const Result<std::optional<catalog::Object>> other = co_await read_object(named);
+    if (!other.is(Code::kCorrupt)) FC_CO_TRY(other);
+    const bool stays_locked =
+        other && *other && (*other)->version == held->version && (*other)->etag == held->etag &&
+        catalog::replace_protection(held->protection, (*other)->protection, now, false) &&
+        (*other)->protection.hold >= held->protection.hold;
+    if (!stays_locked) unlocked_.push_back(*held);
+    co_return ok();
+  }
+
+  Task<Result<bool>> is_locked(catalog::Record named) {
+    const Result<std::optional<catalog::Object>> object = co_await read_object(named);
+    if (object.is(Code::kCorrupt) || object.is(Code::kNotFound)) co_return false;
+    FC_CO_TRY(object);
+    if (!*object) co_return false;
+    const catalog::Protection& protection = (*object)->protection;
+    const catalog::Moment now = cluster_.timeline.moment();
+    // Any other lock may have been lifted, and the version's deletion forgotten since.
+    const bool may_be_deleted =
+        from_unix_us(named.sequence) < cluster_.roster.ledger()->swept_until;
+    co_return may_be_deleted ? protection.binds_all(now) : protection.locks(now);
   }
 
   Task<Result<bool>> would_harm(catalog::Record named, catalog::Record present) {
@@ -174,6 +225,8 @@ class UnknownChanges {
   std::span<Member* const> returning_;
   std::uint64_t count_ = 0;
   std::uint64_t harmful_ = 0;
+  std::uint64_t locked_ = 0;
+  std::vector<catalog::Object> unlocked_;
   std::uint64_t plain_after_encryption_ = 0;
   std::uint64_t deletions_ = 0;  // Among those.
   std::vector<std::string> examples_;
@@ -194,6 +247,12 @@ Task<Result<std::set<const Member*>>> settle_unknown_changes(Job& job,
     found.push_back(changes.description());
     if (job.options.unknown_changes == kAsk) continue;
     log::info("the catalog lacks some changes", {{"found", found.back()}});
+    if (changes.locked() > 0) {
+      log::warn("locked versions are merged, not discarded",
+                {{"backend", member->info.name}, {"versions", changes.locked()}});
+      to_merge.insert(member);
+      job.add(Count::kRecordsMerged, changes.locked());
+    }
     if (job.options.unknown_changes != kMerge) continue;
     if (changes.harmful() > 0 && !job.options.accept_loss) {
       co_return fail(
@@ -205,6 +264,7 @@ Task<Result<std::set<const Member*>>> settle_unknown_changes(Job& job,
               "the catalog has, and `--merge --accept-loss` gives that up",
               changes.harmful(), member->info.name));
     }
+    if (!job.options.dry_run) FC_CO_TRY(co_await changes.outrank_unlockings());
     to_merge.insert(member);
     job.add(Count::kRecordsMerged, changes.count());
   }

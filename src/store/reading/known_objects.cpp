@@ -49,14 +49,14 @@ KnownObjects::Copy KnownObjects::find(const ObjectName& name) {
     shard.add(name.hash, entry);
   }
   if (entry.object && !name.names(*entry.object)) entry = {};
-  return {std::move(entry.object), entry.current, shard.generation};
+  return {std::move(entry.object), entry.current, shard.generation, std::move(entry.bucket)};
 }
 
 void KnownObjects::keep(const ObjectName& name, std::shared_ptr<const catalog::Object> object,
-                        std::uint64_t generation) {
+                        std::shared_ptr<const catalog::Bucket> bucket, std::uint64_t generation) {
   Shard& shard = shard_of(name);
   const std::lock_guard lock(shard.mutex);
-  shard.add(name.hash, {std::move(object), generation == shard.generation});
+  shard.add(name.hash, {std::move(object), generation == shard.generation, std::move(bucket)});
 }
 
 std::shared_ptr<const catalog::Object> KnownObjects::drop(const ObjectName& name) {

@@ -31,13 +31,14 @@ class KnownObjects {
     bool current = false;
     // For keep().
     std::uint64_t generation = 0;
+    std::shared_ptr<const catalog::Bucket> bucket;
   };
   Copy find(const ObjectName& name);
 
   // `generation` is from a find() made before the catalog was asked. A change that was reported in
   // between may be newer than `object`, which is then not taken as current.
   void keep(const ObjectName& name, std::shared_ptr<const catalog::Object> object,
-            std::uint64_t generation);
+            std::shared_ptr<const catalog::Bucket> bucket, std::uint64_t generation);
 
   // Returns the copy that there was.
   std::shared_ptr<const catalog::Object> drop(const ObjectName& name);
@@ -47,6 +48,7 @@ class KnownObjects {
   struct Entry {
     std::shared_ptr<const catalog::Object> object;
     bool current = false;
+    std::shared_ptr<const catalog::Bucket> bucket;
   };
   // When `recent` is full it replaces `older`; a hit in `older` moves back.
   struct alignas(64) Shard {

@@ -25,7 +25,10 @@ catalog::ChangeFeed::Position apply_changes(Reading& reading,
                                             const catalog::ChangeFeed::Changes& changes,
                                             Instant polled) {
   if (changes.reset) reading.known.drop_all();
-  for (const auto& [bucket, key] : changes.keys) reading.known.drop(ObjectName(bucket, key));
+  for (const auto& [bucket, key] : changes.keys) {
+    if (key.empty()) reading.known.drop_all();
+    reading.known.drop(ObjectName(bucket, key));
+  }
   reading.feed_position = changes.next;
   reading.feed_time = polled;
   return changes.next;
@@ -33,9 +36,17 @@ catalog::ChangeFeed::Position apply_changes(Reading& reading,
 
 std::unique_ptr<WindowedReader> reader_for(Reading& reading, const OpenObject& open,
                                            const RangeChooser& choose) {
-  const std::optional<WantedRange> range = choose ? choose(*open.object) : std::nullopt;
+  if (!choose || open.object->version.is_marker) return nullptr;
+  const std::optional<WantedRange> range = choose(*open.object);
   if (!range) return nullptr;
   return std::make_unique<WindowedReader>(reading, open.object, *range, open.pin);
+}
+
+void take_found(OpenObject& open, catalog::Found found) {
+  open.object = std::make_shared<const catalog::Object>(std::move(found.object));
+  // Otherwise every hit would count references to it, on every thread.
+  open.bucket = found.bucket->governs_objects() ? std::move(found.bucket) : nullptr;
+  open.is_current = found.is_current;
 }
 
 }  // namespace
@@ -48,24 +59,42 @@ Task<Result<OpenObject>> look_up(Reading& reading, std::string bucket, std::stri
   const bool fresh = copies_are_fresh(reading, now, freshness);
   KnownObjects::Copy copy = reading.known.find(name);
   open.object = std::move(copy.object);
+  open.bucket = std::move(copy.bucket);
   std::unique_ptr<WindowedReader> reader =
       open.object ? reader_for(reading, open, choose) : nullptr;
 
   if (!open.object || !fresh || !copy.current) {
     if (reader) reader->start_early(co_await this_executor);
-    Result<catalog::Object> found = co_await reading.cluster.ask(
-        [&] { return reading.cluster.catalog->objects().find(bucket, key); });
+    Result<catalog::Found> found = co_await reading.cluster.ask(
+        [&] { return reading.cluster.catalog->objects().open(bucket, key, std::nullopt); });
     if (!found) {
       if (open.object && !found.is(Code::kUnavailable)) reading.known.drop(name);
       co_return fail(std::move(found.error()));
     }
-    const bool same_version = open.object && open.object->sequence == found->sequence;
-    open.object = std::make_shared<const catalog::Object>(std::move(*found));
-    reading.known.keep(name, open.object, copy.generation);
+    const bool had_copy = open.object != nullptr;
+    const bool same_version = had_copy && open.object->sequence == found->object.sequence &&
+                              open.object->version == found->object.version;
+    take_found(open, std::move(*found));
+    if (open.is_current) {
+      reading.known.keep(name, open.object, open.bucket, copy.generation);
+    } else if (had_copy) {
+      reading.known.drop(name);
+    }
     if (!same_version) reader = reader_for(reading, open, choose);
   }
   if (reader) reading.hot.count(name, open.object, now);
   open.reader = std::move(reader);
+  co_return open;
+}
+
+Task<Result<OpenObject>> look_up_version(Reading& reading, std::string bucket, std::string key,
+                                         catalog::VersionId version, RangeChooser choose) {
+  OpenObject open{.pin = reading.cluster.requests.pin()};
+  FC_CO_ASSIGN(catalog::Found found, co_await reading.cluster.ask([&] {
+    return reading.cluster.catalog->objects().open(bucket, key, version);
+  }));
+  take_found(open, std::move(found));
+  open.reader = reader_for(reading, open, choose);
   co_return open;
 }
 

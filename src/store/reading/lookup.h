@@ -10,6 +10,9 @@ namespace farcache::store {
 // meanwhile starts to read the version that it knows.
 Task<Result<OpenObject>> look_up(Reading& reading, std::string bucket, std::string key,
                                  RangeChooser choose, Freshness freshness);
+// Always from the catalog. Either may give a delete marker.
+Task<Result<OpenObject>> look_up_version(Reading& reading, std::string bucket, std::string key,
+                                         catalog::VersionId version, RangeChooser choose);
 
 // Keeps the copies in step with the catalog until the store stops.
 Task<> follow_changes(Reading& reading);

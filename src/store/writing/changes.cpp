@@ -10,6 +10,8 @@ namespace farcache::store {
 namespace {
 
 constexpr std::size_t kDeletionsAtOnce = 32;
+constexpr Duration kComparisonPatience = std::chrono::seconds(10);
+constexpr Duration kComparisonPoll = std::chrono::milliseconds(20);
 
 Result<> as_unavailable(Result<> result) {
   if (!result) result.error().code = Code::kUnavailable;
@@ -34,6 +36,33 @@ Result<> check_backends_in_service(const Cluster& cluster) {
               "nothing was changed, since " + enough.error().message + " are in service" + cause);
 }
 
+// One that was acknowledged in an outage may have only two copies.
+bool may_lack_acknowledged_changes(const Ledger& ledger) {
+  if (!ledger.any_unseen()) return false;
+  Names seen;
+  for (const auto& [name, entry] : ledger.backends) {
+    if (!entry.unseen) seen.insert(name);
+  }
+  return ledger.partial ||
+         (absent_from(ledger, seen).size() > 1 && !sees_every_acknowledged_record(ledger, seen));
+}
+
+// A key's versions have unrelated subjects, so only the whole comparison shows that none is
+// missing.
+Task<Result<>> await_comparison(Cluster& cluster) {
+  const Instant deadline = cluster.runtime.now() + kComparisonPatience;
+  while (cluster.roster.ledger()->doubt != 0) {
+    FC_CO_TRY(as_unavailable(cluster.ownership.check_catalog()));
+    if (cluster.runtime.now() > deadline || cluster.tasks.stopping()) {
+      co_return fail(Code::kUnavailable,
+                     "nothing was changed, since the catalog is being compared with the backends, "
+                     "and may lack some versions of this key");
+    }
+    co_await cluster.runtime.sleep(kComparisonPoll);
+  }
+  co_return ok();
+}
+
 Task<Result<>> make_durable(Writing& writing, catalog::Record record) {
   const Result<> published = co_await publish(writing, record, backend::Urgency::kClient);
   if (published || !record.deleted) co_return published;
@@ -52,9 +81,26 @@ Task<Result<>> admit(Cluster& cluster, Ownership::Change change) {
   co_return as_unavailable(co_await cluster.ownership.permit(change));
 }
 
-Task<Result<>> vouch_for(Cluster& cluster, Id subject) {
-  if (cluster.roster.ledger()->doubt == 0) co_return ok();
-  co_return as_unavailable(co_await check_subject(cluster, subject));
+Task<Result<>> vouch_for(Cluster& cluster, Id subject, Grounds grounds) {
+  const auto ledger = cluster.roster.ledger();
+  if (ledger->doubt != 0) {
+    std::vector<Task<Result<>>> checks;
+    checks.push_back(check_subject(cluster, subject));
+    if (!grounds.bucket.empty())
+      checks.push_back(check_subject(cluster, cluster.subject_of(grounds.bucket, "")));
+    FC_CO_TRY(as_unavailable(co_await all_succeed(std::move(checks))));
+  }
+  const bool may_miss_a_lock = grounds.locks && may_lack_acknowledged_changes(*ledger);
+  if (!may_miss_a_lock && (!grounds.other_versions || ledger->doubt == 0)) co_return ok();
+  FC_CO_ASSIGN(const catalog::Bucket bucket, co_await cluster.ask([&] {
+    return cluster.catalog->buckets().find(std::string(grounds.bucket));
+  }));
+  if (bucket.versioning == catalog::Versioning::kNever) co_return ok();
+  if (!may_miss_a_lock) co_return co_await await_comparison(cluster);
+  co_return fail(Code::kUnavailable,
+                 "nothing was changed, since the catalog was recovered without backends that may "
+                 "hold a lock on this version; bring them back and run `farcache repair`, or "
+                 "drain them");
 }
 
 Task<Result<>> make_deletions_durable(Writing& writing) {
@@ -73,12 +119,12 @@ Task<Result<>> make_deletions_durable(Writing& writing) {
 }
 
 Task<Result<>> make_change(Writing& writing, Ownership::Change change, Id subject,
-                           const Commit& commit) {
+                           const Commit& commit, Grounds grounds) {
   Cluster& cluster = writing.cluster;
   FC_CO_TRY(co_await admit(cluster, change));
   FC_CO_TRY(check_backends_in_service(cluster));
   FC_CO_TRY(as_unavailable(co_await cluster.ownership.await_recent_mark()));
-  FC_CO_TRY(co_await vouch_for(cluster, subject));
+  FC_CO_TRY(co_await vouch_for(cluster, subject, grounds));
 
   const auto pin = cluster.requests.pin();
   cluster.ownership.note_change();  // Again: a mark that was made meanwhile has not seen it.

@@ -11,9 +11,17 @@ Task<Result<>> admit(Cluster& cluster, Ownership::Change change);
 // Makes a change in the catalog at `now`, and gives its record if it has one. It blocks.
 using Commit = std::function<Result<std::optional<catalog::Record>>(WallTime now)>;
 
+// What a change to a key rests on besides its own subject, which a catalog may lack after a crash,
+// a restored backup or a recovery without all backends.
+struct Grounds {
+  std::string_view bucket;      // Whose versioning and locks apply. Empty for no key's change.
+  bool other_versions = false;  // Such as which one is current.
+  bool locks = false;           // It removes or revises a version.
+};
+
 // Admits a change to a key or bucket, commits it, and makes it durable on the backends.
 Task<Result<>> make_change(Writing& writing, Ownership::Change change, Id subject,
-                           const Commit& commit);
+                           const Commit& commit, Grounds grounds = {});
 
 // For what rests on deletions that may never have been acknowledged, as that of a bucket does.
 Task<Result<>> make_deletions_durable(Writing& writing);
@@ -21,6 +29,6 @@ Task<Result<>> make_deletions_durable(Writing& writing);
 // Fails unless the catalog has the subject's newest record, which is checked while that is in
 // doubt.
 // Call it after admit(), before which a process knows of no doubt.
-Task<Result<>> vouch_for(Cluster& cluster, Id subject);
+Task<Result<>> vouch_for(Cluster& cluster, Id subject, Grounds grounds = {});
 
 }  // namespace farcache::store

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "base/runtime.h"
 #include "store/streams.h"
 
 namespace farcache::store {

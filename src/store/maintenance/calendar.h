@@ -1,0 +1,39 @@
+#pragma once
+
+#include "catalog/expiry.h"
+#include "store/cluster/cluster.h"
+
+namespace farcache::store {
+
+enum class Ripeness { kNotYet, kByClockAlone, kDue };
+
+// Says whether a lifecycle rule's time has come. The clock may be wrong, so the deployment's own
+// time must agree.
+class Calendar {
+ public:
+  Calendar(const Cluster& cluster, bool trust_clock)
+      : cluster_(cluster), trust_clock_(trust_clock) {}
+
+  // For what began at `date` by the clock, and at `birth` by the deployment's own time.
+  [[nodiscard]] Ripeness after_days(int days, WallTime date, WallTime birth) const {
+    if (days == 0 || cluster_.runtime.wall_time() < catalog::days_after(date, days))
+      return Ripeness::kNotYet;
+    const auto ledger = cluster_.roster.ledger();
+    Duration age = cluster_.timeline.now() - birth;
+    if (birth <= ledger->recovered) age -= ledger->leaps;
+    return trust_clock_ || age >= std::chrono::days(days) ? Ripeness::kDue
+                                                          : Ripeness::kByClockAlone;
+  }
+
+  [[nodiscard]] Ripeness on(const std::optional<catalog::Moment>& moment) const {
+    const catalog::Moment now = cluster_.timeline.moment();
+    if (!moment || now.date < moment->date) return Ripeness::kNotYet;
+    return trust_clock_ || now.has_reached(*moment) ? Ripeness::kDue : Ripeness::kByClockAlone;
+  }
+
+ private:
+  const Cluster& cluster_;
+  const bool trust_clock_;
+};
+
+}  // namespace farcache::store

@@ -1,0 +1,286 @@
+// Each expiry is a change like a client's, on condition that what it was decided on still holds.
+#include "base/log.h"
+#include "store/maintenance/batch.h"
+#include "store/maintenance/calendar.h"
+#include "store/writing/key_changes.h"
+#include "store/writing/records.h"
+
+namespace farcache::store {
+namespace {
+
+constexpr std::array kLifecycleCounts{
+    Count::kObjectsExpired,   Count::kVersionsRemoved, Count::kMarkersRemoved, Count::kBytesExpired,
+    Count::kUploadsAbandoned, Count::kVersionsLocked,  Count::kDueByClockAlone};
+// What a deletion's records weigh against the job's rate.
+constexpr std::uint64_t kBytesPerExpiry = 16 * kKiB;
+
+using catalog::LifecycleRule;
+using catalog::VersionSummary;
+
+// The fewest that cover all rules with an action on versions.
+std::vector<std::string> prefixes_to_scan(const catalog::Bucket& bucket) {
+  std::set<std::string> all;
+  for (const LifecycleRule& rule : bucket.lifecycle) {
+    const bool acts =
+        rule.days > 0 || rule.date || rule.expires_markers == true || rule.noncurrent_days > 0;
+    if (rule.enabled && acts) all.insert(rule.prefix.value_or(""));
+  }
+  std::vector<std::string> prefixes;
+  for (const std::string& prefix : all) {
+    if (prefixes.empty() || !prefix.starts_with(prefixes.back())) prefixes.push_back(prefix);
+  }
+  return prefixes;
+}
+
+class BucketExpiry {
+ public:
+  BucketExpiry(Job& job, const Calendar& calendar, catalog::Bucket bucket)
+      : job_(job),
+        cluster_(job.cluster),
+        calendar_(calendar),
+        bucket_(std::move(bucket)),
+        batch_(job) {}
+
+  Task<Result<>> run() {
+    for (const std::string& prefix : prefixes_to_scan(bucket_)) FC_CO_TRY(co_await scan(prefix));
+    co_return co_await abort_uploads();
+  }
+
+ private:
+  using Timing = std::function<Ripeness(const LifecycleRule&)>;
+
+  // What has been seen of one key, from its newest version on.
+  struct KeyWalk {
+    VersionSummary latest;
+    VersionSummary previous;
+    Id last_kept;             // Its rank.
+    int noncurrent_kept = 0;  // Delete markers do not count.
+    bool keeps_older = false;
+  };
+
+  struct Expired {
+    VersionSummary entry;
+    std::string_view rule;
+    Count count;
+    catalog::Condition condition;
+  };
+
+  Task<Result<>> scan(std::string prefix) {
+    catalog::ListQuery query{.bucket = bucket_.name, .prefix = std::move(prefix)};
+    for (bool more = true; more;) {
+      FC_CO_ASSIGN(const auto page, co_await cluster_.ask([&] {
+        return cluster_.catalog->objects().list_versions(query);
+      }));
+      for (const VersionSummary& entry : page.entries) {
+        if (entry.is_latest) FC_CO_TRY(co_await end_key());
+        FC_CO_TRY(co_await consider(entry));
+        query.after_key = entry.key;
+        query.after_version = entry.version.id();
+      }
+      more = page.truncated;
+      if (!more) FC_CO_TRY(co_await end_key());
+      FC_CO_TRY(co_await batch_.flush());
+      FC_CO_TRY(co_await remove_lone_markers());
+      FC_CO_TRY(co_await job_.pace(0));
+    }
+    co_return ok();
+  }
+
+  Task<Result<>> consider(VersionSummary entry) {
+    if (entry.is_latest) {
+      walk_ = {.latest = entry, .previous = entry, .last_kept = entry.version.rank};
+      if (entry.version.is_marker) co_return ok();
+      const Timing timing = [&](const LifecycleRule& rule) {
+        return std::max(calendar_.on(rule.date), age_of(entry, rule.days));
+      };
+      FC_CO_ASSIGN(const LifecycleRule* const rule, co_await rule_for(entry, timing));
+      if (rule == nullptr) co_return ok();
+      const Expired expired{entry, rule->id, Count::kObjectsExpired};
+      co_return co_await batch_.add(expire(expired), kBytesPerExpiry);
+    }
+    if (!walk_ || walk_->latest.key != entry.key) co_return ok();
+
+    const Timing timing = [&](const LifecycleRule& rule) {
+      if (walk_->noncurrent_kept < rule.noncurrent_kept) return Ripeness::kNotYet;
+      return age_of(walk_->previous, rule.noncurrent_days);
+    };
+    FC_CO_ASSIGN(const LifecycleRule* const rule, co_await rule_for(entry, timing));
+    walk_->previous = entry;
+    if (rule == nullptr) {
+      walk_->last_kept = entry.version.rank;
+      walk_->noncurrent_kept += entry.version.is_marker ? 0 : 1;
+      walk_->keeps_older = true;
+      co_return ok();
+    }
+    // Without a newer version, a client has just restored this one.
+    const Expired expired{
+        entry,
+        rule->id,
+        entry.version.is_marker ? Count::kMarkersRemoved : Count::kVersionsRemoved,
+        {.successor = walk_->last_kept}};
+    co_return co_await batch_.add(expire(expired), kBytesPerExpiry);
+  }
+
+  Task<Result<>> end_key() {
+    const std::optional<KeyWalk> walk = std::exchange(walk_, std::nullopt);
+    if (!walk || !walk->latest.version.is_marker || walk->keeps_older) co_return ok();
+    const Timing timing = [&](const LifecycleRule& rule) {
+      return rule.expires_markers == true ? Ripeness::kDue : age_of(walk->latest, rule.days);
+    };
+    FC_CO_ASSIGN(const LifecycleRule* const rule, co_await rule_for(walk->latest, timing));
+    if (rule != nullptr)
+      lone_markers_.push_back(
+          {walk->latest, rule->id, Count::kMarkersRemoved, {.must_be_alone = true}});
+    co_return ok();
+  }
+
+  // Were a marker's removal durable before that of what it hid, a recovery would revive the key.
+  Task<Result<>> remove_lone_markers() {
+    if (lone_markers_.empty()) co_return ok();
+    if (!job_.options.dry_run) FC_CO_TRY(co_await make_deletions_durable(job_.maintenance.writing));
+    const std::vector<Expired> markers = std::exchange(lone_markers_, {});
+    for (const Expired& marker : markers)
+      FC_CO_TRY(co_await batch_.add(expire(marker), kBytesPerExpiry));
+    co_return co_await batch_.flush();
+  }
+
+  [[nodiscard]] Ripeness age_of(const VersionSummary& entry, int days) const {
+    return calendar_.after_days(days, entry.modified, entry.version.birth(entry.sequence));
+  }
+
+  // One by which the version is due, unless it is locked. Null if there is none.
+  Task<Result<const LifecycleRule*>> rule_for(VersionSummary entry, const Timing& timing) {
+    std::optional<catalog::Object> object;
+    bool by_clock_alone = false;
+    for (const LifecycleRule& rule : bucket_.lifecycle) {
+      const Ripeness ripeness =
+          covers(rule, entry.key, entry.size) ? timing(rule) : Ripeness::kNotYet;
+      if (ripeness == Ripeness::kNotYet) continue;
+      if (!object) {
+        Result<catalog::Found> found = co_await cluster_.ask([&] {
+          return cluster_.catalog->objects().open(bucket_.name, entry.key, entry.version.id());
+        });
+        if (found.is(Code::kNoSuchKey) || found.is(Code::kNoSuchVersion)) co_return nullptr;
+        FC_CO_ASSIGN(catalog::Found present, std::move(found));
+        object = std::move(present.object);
+      }
+      if (!has_tags_of(rule, object->attributes.tags)) continue;
+      by_clock_alone = true;
+      if (ripeness != Ripeness::kDue) continue;
+      // A current version only gets a delete marker above it.
+      if (entry.is_latest || !object->protection.locks(cluster_.timeline.moment())) co_return &rule;
+      job_.add(Count::kVersionsLocked);
+      co_return nullptr;
+    }
+    job_.add(Count::kDueByClockAlone, by_clock_alone ? 1 : 0);
+    co_return nullptr;
+  }
+
+  Task<Result<>> expire(Expired expired) {
+    const VersionSummary& entry = expired.entry;
+    if (!job_.options.dry_run) {
+      std::optional<catalog::VersionId> version;
+      if (expired.count != Count::kObjectsExpired) version = entry.version.id();
+      expired.condition.sequence = entry.sequence;
+      expired.condition.bucket_sequence = bucket_.sequence;
+      const CommitListener nobody;
+      const Result<catalog::Changed> deleted = co_await delete_version(
+          job_.maintenance.writing, bucket_.name, entry.key, version, expired.condition, nobody);
+      if (deleted.is(Code::kConflict) || deleted.is(Code::kLocked)) co_return ok();
+      FC_CO_TRY(deleted);
+    }
+    job_.add(expired.count);
+    job_.add(Count::kBytesExpired, entry.size);
+    tell(entry.key, "version", entry.version.id_as_text(), expired.rule);
+    co_return ok();
+  }
+
+  void tell(std::string_view key, const char* kind, std::string_view id,
+            std::string_view rule) const {
+    log::info(job_.options.dry_run ? "would expire" : "expired",
+              {{"bucket", bucket_.name}, {"key", key}, {kind, id}, {"rule", rule}});
+  }
+
+  Task<Result<>> abort_uploads() {
+    catalog::ListQuery query{.bucket = bucket_.name};
+    for (bool more = true; more;) {
+      FC_CO_ASSIGN(const auto page,
+                   co_await cluster_.ask([&] { return cluster_.catalog->uploads().list(query); }));
+      for (const catalog::Upload& upload : page.entries) {
+        FC_CO_TRY(co_await consider_upload(upload));
+        query.after_key = upload.key;
+        query.after_upload_id = upload.id;
+      }
+      more = page.truncated;
+    }
+    co_return ok();
+  }
+
+  Task<Result<>> consider_upload(catalog::Upload upload) {
+    const std::optional<Id> id = Id::parse(upload.id);
+    const WallTime birth =
+        id ? from_unix_us(static_cast<std::int64_t>(id->leading_bits())) : upload.initiated;
+    const auto ripeness = [&](const LifecycleRule& rule) {
+      return covers(rule, upload.key, 0)
+                 ? calendar_.after_days(rule.upload_days, upload.initiated, birth)
+                 : Ripeness::kNotYet;
+    };
+    const LifecycleRule& rule = *std::ranges::max_element(bucket_.lifecycle, {}, ripeness);
+    job_.add(Count::kDueByClockAlone, ripeness(rule) == Ripeness::kByClockAlone ? 1 : 0);
+    if (ripeness(rule) != Ripeness::kDue) co_return ok();
+    if (!job_.options.dry_run) {
+      FC_CO_TRY(co_await admit(cluster_, Ownership::Change::kRemoval));
+      const Result<> aborted = co_await cluster_.ask([&]() -> Result<> {
+        FC_ASSIGN(const catalog::Bucket now, cluster_.catalog->buckets().find(bucket_.name));
+        if (now.sequence != bucket_.sequence)
+          return fail(Code::kConflict, "its rules have changed");
+        return cluster_.catalog->uploads().abort(upload.id, cluster_.timeline.now());
+      });
+      if (aborted.is(Code::kNoSuchUpload) || aborted.is(Code::kConflict)) co_return ok();
+      FC_CO_TRY(aborted);
+    }
+    job_.add(Count::kUploadsAbandoned);
+    tell(upload.key, "upload", upload.id, rule.id);
+    co_return ok();
+  }
+
+  Job& job_;
+  Cluster& cluster_;
+  const Calendar& calendar_;
+  const catalog::Bucket bucket_;
+  Batch batch_;
+  std::optional<KeyWalk> walk_;
+  std::vector<Expired> lone_markers_;
+};
+
+}  // namespace
+
+Task<Result<Report>> apply_lifecycle(Maintenance& maintenance, JobOptions options,
+                                     bool trust_clock) {
+  Job job(maintenance, std::move(options), kLifecycleCounts);
+  Cluster& cluster = job.cluster;
+  FC_CO_TRY(co_await job.begin_reading());
+  FC_CO_ASSIGN(std::vector<catalog::Bucket> buckets,
+               co_await cluster.ask([&] { return cluster.catalog->buckets().list(); }));
+  std::erase_if(buckets, [](const catalog::Bucket& bucket) {
+    return std::ranges::none_of(bucket.lifecycle, &LifecycleRule::enabled);
+  });
+  if (buckets.empty()) co_return job.finish();
+  FC_CO_TRY(check_all_seen(cluster));
+  FC_CO_TRY(co_await job.begin_changing());
+  FC_CO_ASSIGN(const HeldLock lock, co_await job.wait_for_lock("lifecycle"));
+  // No version is to go for the sake of a successor that only the catalog knows.
+  const WallTime settled = cluster.timeline.now() - Timeline::kLatestLanding;
+  if (!job.options.dry_run) FC_CO_TRY(co_await flush_outbox(maintenance.writing, settled));
+
+  const Calendar calendar(cluster, trust_clock);
+  for (catalog::Bucket& bucket : buckets) {
+    BucketExpiry expiry(job, calendar, std::move(bucket));
+    const Result<> done = co_await expiry.run();
+    if (!done.is(Code::kNoSuchBucket)) FC_CO_TRY(done);
+  }
+  FC_CO_TRY(co_await report_delivered(maintenance.writing));
+  co_return job.finish();
+}
+
+}  // namespace farcache::store
