@@ -108,10 +108,13 @@ Result<MoveReport> move_catalog(const MoveOptions& options) {
   FC_ASSIGN(auto target_driver, postgres_driver(options.to));
   FC_ASSIGN(auto source_driver, sqlite_driver(options.from, SqliteUse::kMove));
   FC_ASSIGN(const auto source, sql::Database::open(std::move(source_driver)));
-  FC_ASSIGN(const sql::Rows facts,
-            source->query("SELECT move_id, (SELECT count(*) FROM buckets),"
-                          " (SELECT count(*) FROM objects), (SELECT count(*) FROM uploads)"
-                          " FROM state"));
+  FC_ASSIGN(
+      const sql::Rows facts,
+      source->query(
+          "SELECT move_id, (SELECT count(*) FROM buckets),"
+          " (SELECT count(*) FROM objects) + (SELECT count(*) FROM versions WHERE marker = 0),"
+          " (SELECT count(*) FROM uploads)"
+          " FROM state"));
   std::int64_t move_id = facts.at(0).integer(0);
   if (move_id < 0) return fail(Code::kInvalid, "this catalog has already been moved");
   if (move_id == 0) move_id = static_cast<std::int64_t>(options.random >> 1 | 1);

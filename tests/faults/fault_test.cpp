@@ -30,6 +30,7 @@ class Storm {
     options.maintenance.gc_grace = 0s;
     if (world_.chance(0.3)) options.maintenance.repair_interval = 3s;
     if (world_.chance(0.2)) options.maintenance.gc_interval = 7s;
+    if (world_.chance(0.3)) options.maintenance.lifecycle_interval = 5s;
     const bool directories = world_.chance(0.7);
     for (Disk& disk : world_.disks) {
       disk.latency_ms = static_cast<double>(1 + world_.below(150));
@@ -52,6 +53,7 @@ class Storm {
     operator_.choose_encryption();
     const Actor first = world_.run(scene.start_frontend(0, false));
     if (!world_.run(first->store().create_bucket(kBucket, {}))) scene.note("creating the bucket");
+    archivists_.found_vault(first);
     world_.stop_all();
     for (int round = 0; round < kRounds; ++round) {
       rage();
@@ -85,6 +87,7 @@ class Storm {
                            world_.faults.error));
     std::vector<Task<bool>> actors;
     clients_.add_to(actors);
+    archivists_.add_to(actors);
     operator_.add_to(actors);
     world_.run(all_of(std::move(actors)));
     world_.chance(0.5) ? world_.kill_all() : world_.stop_all();
@@ -125,6 +128,8 @@ class Storm {
           scene.model.judge(key, scene.model.now(), world_.run(get(*actor.process, key)));
       if (!failure.empty()) scene.note(fmt::format("{}: {}", when, failure));
     }
+    if (const std::string failure = scene.judge_vault(*actor.process, true); !failure.empty())
+      scene.note(fmt::format("{}: {}", when, failure));
     world_.stop_all();
   }
 
@@ -173,6 +178,7 @@ class Storm {
 
   World& world_ = scene.world;
   Clients clients_{scene};
+  Archivists archivists_{scene, clients_};
   Operator operator_{scene, clients_};
 };
 
@@ -199,11 +205,26 @@ TEST(Faults, NoAcknowledgedWriteIsLostAndNoReadIsWrong) {
   if (count < 100) return;
   // A storm in which nothing succeeds, or nothing breaks, would show nothing.
   EXPECT_GT(counts["acknowledged changes"], 8 * count);
-  for (const char* what :
-       {"frontends killed", "jobs finished", "rollbacks", "aliases, swaps and renames", "unmounts",
-        "full stores", "second catalogs", "backups restored", "clock steps", "recoveries killed",
-        "drills without some backends", "drains of many at once", "stores encrypted from the start",
-        "stores encrypted later", "keys replaced", "objects rewritten"}) {
+  for (const char* what : {"frontends killed",
+                           "jobs finished",
+                           "rollbacks",
+                           "aliases, swaps and renames",
+                           "unmounts",
+                           "full stores",
+                           "second catalogs",
+                           "backups restored",
+                           "clock steps",
+                           "recoveries killed",
+                           "drills without some backends",
+                           "drains of many at once",
+                           "stores encrypted from the start",
+                           "stores encrypted later",
+                           "keys replaced",
+                           "objects rewritten",
+                           "changes to versions",
+                           "refusals for a lock",
+                           "versions expired",
+                           "expiries held back from a wrong clock"}) {
     EXPECT_GT(counts[what], count / 20) << what;
   }
 }

@@ -41,6 +41,13 @@ void Scene::note_acknowledged(const Actor& actor, const std::string& key) {
   catalogs[actor.catalog].stale_keys.erase(key);
 }
 
+void Scene::count_work(const Report& report) {
+  counts["objects rewritten"] += report.count(Count::kObjectsRewritten);
+  counts["versions expired"] +=
+      report.count(Count::kObjectsExpired) + report.count(Count::kVersionsRemoved);
+  counts["expiries held back from a wrong clock"] += report.count(Count::kDueByClockAlone);
+}
+
 void Scene::step_clock(Duration& error) {
   constexpr std::array<Duration, 5> kErrors{0h, 8h, -8h, 400 * 24h, -400 * 24h};
   error = kErrors.at(world.below(kErrors.size()));

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "faults/model.h"
+#include "faults/version_model.h"
 
 // What the clients and the operator of one seeded run share, and what excuses an error in it.
 namespace farcache::store::sim {
@@ -38,6 +38,7 @@ class Scene {
   // Null if it is killed while it starts, or the catalog is half recovered.
   Task<Actor> start_frontend(std::size_t catalog, bool mortal);
   void note_acknowledged(const Actor& actor, const std::string& key);
+  void count_work(const Report& report);
   void step_clock(Duration& error);
   // Call it as a disk's trouble ends, since processes take a moment to notice.
   void note_trouble(Disk& disk) const { disk.last_fault = std::max(disk.last_fault, world.now()); }
@@ -52,6 +53,9 @@ class Scene {
   [[nodiscard]] bool excuses_read(const Actor& actor, Instant began,
                                   const catalog::Object& object) const;
 
+  // What is wrong with the vault of a process that has the store to itself; empty if nothing.
+  std::string judge_vault(Process& process, bool with_bytes);
+
   void note(const std::string& failure);
   // With FARCACHE_SEED set, it is printed.
   void tell(const std::string& event) const;
@@ -59,6 +63,9 @@ class Scene {
 
   World world;
   Model model;
+  VersionModel versions;
+  bool has_vault = false;
+  bool vault_has_locks = false;
   std::deque<Lineage> catalogs;
   std::size_t production = 0;
   // The one disk whose files may be damaged, as a write with one chunk to spare allows.
@@ -85,20 +92,51 @@ class Clients {
   void add_to(std::vector<Task<bool>>& actors);
   Task<bool> write_once(Actor actor, std::string key, std::uint64_t kind);
   void forget_frontends() { frontends_ = {}; }
+  Task<Actor> any_frontend();
+  std::string random_contents();
 
   static constexpr std::uint64_t kDeletion = 9;
 
  private:
-  Task<Actor> any_frontend();
   Task<bool> keep_writing();
   Task<bool> keep_reading();
-  std::string random_contents();
   Duration random_pause() { return world_.chance(0.15) ? scene_.up_to(4s) : 0s; }
 
   Scene& scene_;
   World& world_;
   std::array<Actor, 2> frontends_{};
   std::array<bool, 2> starting_{};
+};
+
+// Two more clients, who write, lock, remove and read the versions of kVault.
+class Archivists {
+ public:
+  Archivists(Scene& scene, Clients& clients)
+      : scene_(scene), world_(scene.world), model_(scene.versions), clients_(clients) {}
+
+  // In half of the runs.
+  void found_vault(const Actor& actor);
+  void add_to(std::vector<Task<bool>>& actors);
+
+ private:
+  using Version = VersionModel::Version;
+
+  Task<bool> keep_changing();
+  Task<bool> write(Actor actor, std::string key, bool is_marker);
+  Task<bool> remove(Actor actor, Version& version);
+  Task<bool> lock(Actor actor, Version& version);
+  Task<bool> toggle_versioning(Actor actor);
+  Task<bool> read(Actor actor, const Version& version);
+  // Notes an attempt's fate, and an error that nothing excuses. True if it was acknowledged.
+  bool settle(const Actor& actor, const std::string& what, VersionModel::Attempt& attempt,
+              const Result<>& result, bool is_removal);
+  VersionModel::Retention draw_retention(const Actor& actor, catalog::RetentionMode mode);
+  catalog::RetentionMode draw_mode();
+
+  Scene& scene_;
+  World& world_;
+  VersionModel& model_;
+  Clients& clients_;
 };
 
 // Runs jobs, and makes the slips that docs/durability.md says are survived.
@@ -132,6 +170,7 @@ class Operator {
   void replace_key();
   void collect_once(const std::string& occasion);
   void collect_after_hours();
+  void expire_after_a_month();
   void drain_many_at_once();
   void rehearse(const std::function<bool(const Disk&)>& is_away);
   void rehearse_loss_of_a_zone();

@@ -65,6 +65,20 @@ void Operator::collect_after_hours() {
   rehearse_loss_of_a_zone();
 }
 
+// A month passes under a frontend. What is not expired now is due in the next round.
+void Operator::expire_after_a_month() {
+  put_disks_right();
+  const Actor frontend = world_.run(scene_.start_frontend(scene_.production, false));
+  world_.skip(std::chrono::days(kExpiryDays + 2));
+  world_.pass(5s);
+  if (frontend.process != nullptr && world_.chance(0.5)) {
+    const Result<Report> report = world_.run(apply_lifecycle(frontend->maintenance(), {}, false));
+    scene_.tell("lifecycle after a month: " + outcome_of(report));
+    if (report) scene_.count_work(*report);
+  }
+  world_.stop_all();
+}
+
 // A mark that was on its way hides a rollback, until a job compares the records with the catalog.
 void Operator::collect_after_a_hidden_rollback() {
   const auto has_new_mark_only = [this](const Files& before) {
@@ -159,6 +173,8 @@ void Operator::rehearse(const std::function<bool(const Disk&)>& is_away) {
         scene_.model.judge(key, scene_.model.now(), world_.run(get(drill, key, no_bytes, 0s)));
     if (!failure.empty()) scene_.note(fmt::format("without{}: {}", away, failure));
   }
+  if (const std::string failure = report ? scene_.judge_vault(drill, false) : ""; !failure.empty())
+    scene_.note(fmt::format("without{}: {}", away, failure));
   scene_.counts["drills without some backends"] += report ? 1 : 0;
   world_.stop_all();
   put_disks_right();
@@ -213,6 +229,7 @@ void Operator::act_between_rounds() {
   if (world_.chance(0.3)) scene_.step_clock(world_.clock_error);
   if (world_.chance(0.3)) backups_.push_back(copy_of(scene_.production));
   if (world_.chance(0.2)) collect_after_hours();
+  if (scene_.has_vault && world_.chance(0.4)) expire_after_a_month();
   if (scene_.catalogs[scene_.production].deposed ? world_.chance(0.7) : world_.chance(0.25)) {
     recover_production(world_.chance(0.5), true);
   } else if (!backups_.empty() && world_.chance(0.4)) {

@@ -41,6 +41,8 @@ Task<Result<Report>> Operator::random_job(const Actor& actor, std::string& name)
     name = std::move(text);
     return job;
   };
+  if (scene_.has_vault && world_.chance(0.15))
+    return named("lifecycle", apply_lifecycle(maintenance, options, false));
   options.sample = kind == 0 && world_.chance(0.5);
   if (kind == 0) return named("scrub", scrub(maintenance, options, ScrubScope::kResumed));
   if (kind == 1) return named("rebalance", rebalance(maintenance, options));
@@ -85,7 +87,7 @@ Task<> Operator::run_job(std::size_t catalog) {
                           actor->crashed() ? "killed" : outcome_of(report)));
   ++scene_.counts[actor->crashed() ? "jobs killed" : report ? "jobs finished" : "jobs refused"];
 
-  if (report) scene_.counts["objects rewritten"] += report->count(Count::kObjectsRewritten);
+  if (report) scene_.count_work(*report);
   // Drains may have left no room for a stripe that is well spread.
   const bool lacked_room =
       outcome_of(report).find("every chunk to have its place") != std::string::npos;

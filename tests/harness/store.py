@@ -16,7 +16,7 @@ import pytest
 from harness.gateway import Gateway, Settings
 
 BUCKET = "durable"
-NO_BACKGROUND = {"repair_interval": "0s", "gc_interval": "0s", "scrub_interval": "0s"}
+NO_BACKGROUND = {f"{job}_interval": "0s" for job in ("repair", "gc", "scrub", "lifecycle")}
 CLIENT_ERRORS = (botocore.exceptions.BotoCoreError, botocore.exceptions.ClientError)
 SMALL, LARGE = 100, 40_000  # In a Store, whole copies and a coded blob.
 GC_NOW = ("gc", "--grace", "0s")

@@ -15,13 +15,29 @@ Task<Result<StagedBlob>> stream_in(Process& process, BlobWriter& writer, std::st
   co_return co_await writer.finish();
 }
 
-catalog::Object object_for(const Write& write) {
-  return {.bucket = kBucket,
+catalog::Object object_for(const Write& write, WallTime now) {
+  return {.bucket = write.bucket,
           .key = write.key,
+          .modified = now,
           .etag = write.etag,
           .size = write.contents.size(),
-          .attributes = {.headers = {{"x-amz-meta-name", write.key}}}};
+          .attributes = {.headers = {{"x-amz-meta-name", write.key}}, .tags = write.tags},
+          .protection = write.protection};
 }
+
+Task<Result<Got>> read_out(Process& process, OpenObject open, ByteRange range, Duration pause) {
+  Got got{open.object, range};
+  while (open.reader) {
+    FC_CO_ASSIGN(const std::vector<Bytes> pieces, co_await open.reader->next());
+    if (pieces.empty()) break;
+    for (const Bytes& piece : pieces) got.bytes += piece.view();
+    if (pause > 0s) co_await process.sleep(pause);
+  }
+  if (open.reader) got.report = open.reader->report();
+  co_return got;
+}
+
+ByteRange whole(const catalog::Object& object) { return {0, object.size}; }
 
 }  // namespace
 
@@ -37,19 +53,24 @@ std::string contents_of(std::uint64_t seed, std::size_t size) {
 }
 
 Task<Result<>> put(Process& process, Write write) {
+  FC_CO_TRY(co_await put_version(process, std::move(write)));
+  co_return ok();
+}
+
+Task<Result<catalog::Changed>> put_version(Process& process, Write write) {
   const auto writer = process.store().new_blob(write.contents.size());
   FC_CO_ASSIGN(const StagedBlob staged,
                co_await stream_in(process, *writer, write.contents, write.pause));
-  catalog::Object object = object_for(write);
+  catalog::Object object = object_for(write, process.wall_time());
   object.parts.push_back({.blob = staged.blob});
-  co_return co_await process.store().put_object(object, write.condition, staged.degraded);
+  co_return co_await process.store().add_version(object, write.condition, staged.degraded);
 }
 
 Task<Result<>> put_in_parts(Process& process, Write write, bool complete) {
-  catalog::Object object = object_for(write);
+  catalog::Object object = object_for(write, process.wall_time());
   object.multipart = true;
   FC_CO_ASSIGN(const catalog::Upload upload,
-               co_await process.store().create_upload(kBucket, write.key, object.attributes));
+               co_await process.store().create_upload(write.bucket, write.key, object.attributes));
   const std::string_view all = write.contents;
   const std::array halves{all.substr(0, all.size() / 2), all.substr(all.size() / 2)};
   for (const std::string_view half : halves) {
@@ -64,23 +85,23 @@ Task<Result<>> put_in_parts(Process& process, Write write, bool complete) {
 }
 
 Task<Result<Got>> get(Process& process, std::string key, RangeChooser choose, Duration pause) {
-  FC_CO_ASSIGN(const OpenObject open, co_await process.store().open_object(
-                                          kBucket, key, choose, Freshness::kAsConfigured));
-  Got got{open.object, *choose(*open.object)};
-  while (true) {
-    FC_CO_ASSIGN(const std::vector<Bytes> pieces, co_await open.reader->next());
-    if (pieces.empty()) break;
-    for (const Bytes& piece : pieces) got.bytes += piece.view();
-    if (pause > 0s) co_await process.sleep(pause);
-  }
-  got.report = open.reader->report();
-  co_return got;
+  FC_CO_ASSIGN(OpenObject open, co_await process.store().open_object(kBucket, key, choose,
+                                                                     Freshness::kAsConfigured));
+  const ByteRange range = *choose(*open.object);
+  co_return co_await read_out(process, std::move(open), range, pause);
 }
 
 Task<Result<Got>> get(Process& process, std::string key) {
-  return get(
-      process, std::move(key),
-      [](const catalog::Object& object) { return ByteRange{0, object.size}; }, 0s);
+  return get(process, std::move(key), whole, 0s);
+}
+
+Task<Result<Got>> get_version(Process& process, std::string bucket, std::string key,
+                              catalog::VersionId version) {
+  const RangeChooser choose = whole;
+  FC_CO_ASSIGN(OpenObject open, co_await process.store().open_version(bucket, key, version, choose,
+                                                                      Freshness::kAsConfigured));
+  const ByteRange range = whole(*open.object);
+  co_return co_await read_out(process, std::move(open), range, 0s);
 }
 
 }  // namespace farcache::store::sim

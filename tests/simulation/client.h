@@ -21,7 +21,11 @@ struct Write {
   std::string etag = "etag";
   catalog::Condition condition;
   Duration pause{};  // Between pieces.
+  std::string bucket = kBucket;
+  catalog::Protection protection;
+  catalog::TextMap tags;
 };
+Task<Result<catalog::Changed>> put_version(Process& process, Write write);
 Task<Result<>> put(Process& process, Write write);
 // In two parts. Without `complete` the upload is left unfinished.
 Task<Result<>> put_in_parts(Process& process, Write write, bool complete);
@@ -35,5 +39,7 @@ struct Got {
 // `pause` is between stripes.
 Task<Result<Got>> get(Process& process, std::string key, RangeChooser choose, Duration pause);
 Task<Result<Got>> get(Process& process, std::string key);
+Task<Result<Got>> get_version(Process& process, std::string bucket, std::string key,
+                              catalog::VersionId version);
 
 }  // namespace farcache::store::sim

@@ -22,7 +22,8 @@ class Gc final : public MaintenanceCommand {
   std::optional<Duration> grace_;
 };
 
-const Registration<Gc> kGc("gc", "Remove what was replaced or deleted, abandoned uploads and orphans");
+const Registration<Gc> kGc("gc",
+                           "Remove what was replaced or deleted, abandoned uploads and orphans");
 
 }  // namespace
 }  // namespace farcache::cli

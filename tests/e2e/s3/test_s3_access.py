@@ -20,13 +20,16 @@ KEYS = [
 ]
 PART = "/k?uploadId=1&partNumber=1"
 COPY = {"x-amz-copy-source": "mine/k"}
+SETTINGS = ["?object-lock", "?lifecycle", "?tagging", "/k?retention", "/k?legal-hold"]
 READS = [("HEAD", "", {}), ("HEAD", "/k", {})] + [
     ("GET", target, {})
     for target in ["", "?list-type=2", "?versions", "?uploads", "?location", "?versioning", "?acl"]
-    + ["?cors", "/k", "/k?acl", "/k?tagging", "/k?attributes", "/k?uploadId=1"]
+    + ["?cors", "/k", "/k?acl", "/k?tagging", "/k?attributes", "/k?uploadId=1", *SETTINGS]
 ]
 WRITES = [
     *(("PUT", target, {}) for target in ["", "?acl", "?cors", "/k", "/k?acl", "/k?tagging", PART]),
+    *(("PUT", target, {}) for target in ["?versioning", *SETTINGS]),
+    *(("DELETE", target, {}) for target in ["?lifecycle", "?tagging", "/k?versionId=null"]),
     *(("PUT", target, COPY) for target in ["/k", PART]),
     *(("POST", target, {}) for target in ["?delete", "/k?uploads", "/k?uploadId=1"]),
     *(("DELETE", target, {}) for target in ["", "?cors", "/k", "/k?tagging", "/k?uploadId=1"]),

@@ -128,8 +128,8 @@ def test_the_private_acl_is_accepted_and_reported(s3, raw, bucket):
 def test_what_is_not_implemented_is_refused_and_changes_nothing(raw, bucket):
     raw.put(f"/{bucket}/k", "old")
     for target in [
-        *(f"/k?{name}" for name in ("retention", "legal-hold", "renameObject", "fromTheFuture")),
-        *(f"?{name}" for name in ("versioning", "policy", "lifecycle", "encryption", "tagging")),
+        *(f"/k?{name}" for name in ("renameObject", "fromTheFuture")),
+        *(f"?{name}" for name in ("policy", "replication", "encryption")),
         "/k?partNumber=1",
         "/k?acl&tagging",
     ]:
@@ -144,12 +144,10 @@ def test_what_is_not_implemented_is_refused_and_changes_nothing(raw, bucket):
         "x-amz-grant-read": "id=someone",
         "x-amz-server-side-encryption": "AES256",
         "x-amz-server-side-encryption-customer-algorithm": "AES256",
-        "x-amz-object-lock-mode": "COMPLIANCE",
         "x-amz-storage-class": "GLACIER",
         "x-amz-write-offset-bytes": "3",
         "content-range": "bytes 0-2/3",
     }.items():
         assert raw.put(f"/{bucket}/k", "new", {name: value}).error == (501, "NotImplemented")
-    assert raw.put("/locked", headers={"x-amz-bucket-object-lock-enabled": "true"}).status == 501
     assert raw.get(f"/{bucket}/k?x-id=GetObject&cache-buster=1").body == b"old"
     assert raw.put(f"/{bucket}/k?x-id=PutObject", "new").status == 200

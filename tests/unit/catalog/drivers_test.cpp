@@ -119,7 +119,9 @@ TEST_F(Sqlite, MovesWholeToPostgresAndThenRefusesToOpen) {
   must(catalog->cluster().set("id", "1"));
   must(catalog->blobs().raise_fence(at(50)));
   must(catalog->blobs().condemn_released(at(9999)));
-  must(catalog->cluster().note_time(at(6000), at(7000)));
+  set_versioning(Versioning::kEnabled);
+  must(remove("1"));
+  must(catalog->cluster().note_times(at(6000), at(7000), Duration(80)));
   const Id place = must(catalog->cluster().place());
   const auto contents = [this] {
     const Cluster::Time time = must(catalog->cluster().time());
@@ -127,8 +129,8 @@ TEST_F(Sqlite, MovesWholeToPostgresAndThenRefusesToOpen) {
                       must(find("k")), must(catalog->uploads().parts("u", 0, 9)),
                       must(catalog->repairs().list({}, 9)), must(catalog->cluster().values("")),
                       must(catalog->cluster().register_backends({})),
-                      must(catalog->cluster().ever_used()), time.time, time.wall,
-                      time.latest_stamp);
+                      must(catalog->cluster().ever_used()), time.time, time.wall, time.latest_stamp,
+                      time.watched);
   };
   const auto before = contents();
 

@@ -82,13 +82,64 @@ TEST(Encoding, AnEncryptedBlobTakesVersionTwo) {
   EXPECT_TRUE(decode<Object>(encode(object)).value().parts[0].blob.encrypted);
 }
 
+TEST(Encoding, VersionsLocksAndRulesArePinned) {
+  const Id rank = Id::of(2, 9);
+  const Object marker{
+      .bucket = "b",
+      .key = "k",
+      .modified = at(9),
+      .version = {rank, true, true},
+      .protection = {RetentionMode::kCompliance, {at(7), Duration(5)}, LegalHold::kOff}};
+  EXPECT_EQ(to_hex(encode(marker)),
+            "036f0162016b09000000"
+            "0000000000"
+            "00" +
+                rank.hex() +
+                "0101"
+                "02070501");
+  EXPECT_EQ(decode<Object>(encode(marker)).value(), marker);
+  EXPECT_EQ(record_of(marker).subject, subject_of("/" + rank.hex() + "/b", "k"));
+
+  const LifecycleRule rule{"r",
+                           true,
+                           LifecycleRule::Form::kConjunction,
+                           "p",
+                           {{"t", "v"}},
+                           3,
+                           std::nullopt,
+                           4,
+                           Moment{at(7), Duration(5)},
+                           false,
+                           6,
+                           8,
+                           9};
+  const Bucket bucket{
+      "b", 0, at(1), {}, Versioning::kEnabled, true, {RetentionMode::kGovernance, 3, true}, {rule}};
+  EXPECT_EQ(to_hex(encode(bucket)),
+            "036201620100"
+            "0101010301"
+            "01"
+            "01720102"
+            "010170"
+            "0101740176"
+            "010300"
+            "04"
+            "010705"
+            "0100"
+            "060809");
+  EXPECT_EQ(decode<Bucket>(encode(bucket)).value(), bucket);
+
+  const Upload upload{"u", "b", "k", at(1), {}, marker.protection};
+  EXPECT_EQ(decode<Upload>(encode(upload)).value(), upload);
+}
+
 TEST(Encoding, ANewerVersionOrAnotherSubjectIsRefused) {
   Record record = record_of(pinned_object());
   record.subject = subject_of("b", "other");
   EXPECT_EQ(code_of(decode_record(record)), Code::kCorrupt);
-  record.body[0] = 3;
+  record.body[0] = 4;
   EXPECT_EQ(code_of(decode_record(record)), Code::kUnsupported);
-  EXPECT_THAT(message_of(decode_record(record)), HasSubstr("version 3"));
+  EXPECT_THAT(message_of(decode_record(record)), HasSubstr("version 4"));
 }
 
 TEST(Encoding, OnlyTheExactLengthDecodes) {

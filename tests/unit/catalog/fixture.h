@@ -117,6 +117,16 @@ class CatalogTest : public testing::Test {
   std::optional<WallTime> released(const Blob& blob) {
     return must(catalog->blobs().find(blob.id)).released;
   }
+  Result<Record> amend(const std::function<void(Bucket&)>& edit) {
+    const auto apply = [&](Bucket& bucket) {
+      edit(bucket);
+      return ok();
+    };
+    return catalog->buckets().amend("b", apply, at(2));
+  }
+  void set_versioning(Versioning versioning) {
+    must(amend([&](Bucket& bucket) { bucket.versioning = versioning; }));
+  }
   void begin_upload(const std::string& id, const std::string& key = "k") {
     must(catalog->uploads().create({id, "b", key, at(50)}, at(50)));
   }

@@ -26,6 +26,8 @@ class Migration : public Contract {
          {is_sqlite ? "DROP TRIGGER uncounted_move" : "DROP FUNCTION refuse_move CASCADE",
           "ALTER TABLE blobs DROP COLUMN moves", "ALTER TABLE slots DROP COLUMN concealed",
           "ALTER TABLE slots RENAME TO clocks", "ALTER TABLE shared_values RENAME TO settings",
+          "DROP TABLE versions", "ALTER TABLE objects DROP COLUMN place",
+          "ALTER TABLE objects DROP COLUMN named", "ALTER TABLE objects DROP COLUMN locked",
           "DROP TABLE deletions", "DROP TABLE timeline", "DROP INDEX blobs_released",
           "CREATE INDEX blobs_released ON blobs (released) WHERE released IS NOT NULL"}) {
       must(raw.execute(statement));
@@ -56,7 +58,9 @@ class Migration : public Contract {
       Table& table = tables.emplace_back();
       const char* columns = std::string_view(name) == "blobs" ? "id, refs, released, body"
                             : name == slots                   ? "slot, value, fence"
-                                                              : "*";
+                            : std::string_view(name) == "objects"
+                                ? "bucket, key, subject, sequence, modified, size, etag, body"
+                                : "*";
       for (sql::Row& row : must(raw.query(fmt::format("SELECT {} FROM {}", columns, name)))) {
         table.push_back(std::move(row.values));
       }
@@ -92,6 +96,19 @@ TEST_P(Migration, KeepsEveryRowOfVersionOneAndGoesOnFromThem) {
   EXPECT_GT(must(put(object_of("k"), {}, 0)).sequence, 5000);
 }
 
+TEST_P(Migration, AnObjectOfVersionOneIsTheOldestNullVersion) {
+  must(put(object_of("k")));
+  go_back_to_version_one();
+  catalog = open();
+  const Object old = must(find("k"));
+  set_versioning(Versioning::kEnabled);
+  const Version newer = must(catalog->objects().add(object_of("k"), {}, {}, {})).version;
+  EXPECT_EQ(must(find("k")).version, newer);
+  EXPECT_EQ(must(catalog->objects().open("b", "k", VersionId())).object, old);
+  must(catalog->objects().erase("b", "k", newer.id(), {}, {}));
+  EXPECT_EQ(must(find("k")), old);
+}
+
 TEST_P(Migration, RemembersTheUndeliveredDeletionsThatNothingHasUndone) {
   Record last_deletion;
   for (int twice = 0; twice < 2; ++twice) {
@@ -118,7 +135,7 @@ TEST_P(Migration, ThatFailsMidwayLeavesVersionOneAndCanBeRepeated) {
   fill_every_table();
   go_back_to_version_one();
   const std::vector<Table> before = rows("clocks", "settings");
-  // The last table that it creates, after the renames.
+  // It creates this after the renames.
   must(as_it_is().execute("CREATE TABLE timeline (in_the_way BIGINT)"));
   EXPECT_THAT(message_of(open_catalog(url)), HasSubstr("timeline"));
   EXPECT_EQ(version(), 1);

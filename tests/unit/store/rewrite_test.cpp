@@ -63,6 +63,8 @@ TEST_F(RewriteTest, AfterItAndGcNothingPlainIsLeftAndAllElseIsAsItWas) {
   EXPECT_EQ(rewrite_now().summary(), "nothing to do");
 
   const catalog::Object after = object_at("parts");
+  EXPECT_EQ(after.version.birth(after.sequence), from_unix_us(before.sequence));
+  before.version.rank = after.version.rank;
   before.sequence = after.sequence;
   for (std::size_t i = 0; i < after.parts.size(); ++i) before.parts[i].blob = after.parts[i].blob;
   EXPECT_TRUE(after == before);
