@@ -1,4 +1,4 @@
-"""Finds co_await in the condition of a statement, which g++ 12 miscompiles (GCC bug 106188)."""
+"""Finds what g++ 12 miscompiles: co_await in a condition (GCC bug 106188), or of a `?:`."""
 
 import re
 import sys
@@ -8,9 +8,9 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 
 
-def conditions(source: str) -> Iterator[tuple[int, str]]:
-    """The line and text of what is in parentheses after each if, while, for and switch."""
-    for keyword in re.finditer(r"\b(if|while|for|switch) \(", source):
+def in_parentheses(source: str, keywords: str) -> Iterator[tuple[int, str]]:
+    """The line and text of what is in parentheses after each of the keywords."""
+    for keyword in re.finditer(rf"\b({keywords}) \(", source):
         depth, end = 1, keyword.end()
         while depth > 0 and end < len(source):
             depth += {"(": 1, ")": -1}.get(source[end], 0)
@@ -21,9 +21,13 @@ def conditions(source: str) -> Iterator[tuple[int, str]]:
 def violations() -> Iterator[str]:
     for pattern in ("src/**/*.h", "src/**/*.cpp", "tests/unit/**/*.h", "tests/unit/**/*.cpp"):
         for path in sorted(ROOT.glob(pattern)):
-            for line, condition in conditions(path.read_text()):
+            source = path.read_text()
+            for line, condition in in_parentheses(source, "if|while|for|switch"):
                 if "co_await" in condition:
                     yield f"{path.relative_to(ROOT)}:{line}: move co_await out of the condition"
+            for line, operand in in_parentheses(source, "co_await"):
+                if "?" in operand:
+                    yield f"{path.relative_to(ROOT)}:{line}: choose the task before co_await"
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 #include "api/body/checksum.h"
 #include "api/call.h"
-#include "api/limits.h"
+#include "api/tags.h"
 
 // What is kept with an object besides its bytes.
 namespace farcache::api {
@@ -20,10 +20,6 @@ Outcome<catalog::TextMap> headers_to_store(const Call& call);
 
 // From x-amz-tagging.
 Outcome<catalog::TextMap> tags_to_store(const Call& call);
-Outcome<catalog::TextMap> checked_tags(const sigv4::Pairs& tags, std::size_t most = kMaxTags);
-// As elements named Tag.
-Outcome<std::pair<std::string, std::string>> tag_in(const XmlNode& tag);
-void write_tags(XmlWriter& xml, const catalog::TextMap& tags);
 
 // The headers and the tags.
 Outcome<catalog::Attributes> attributes_to_store(const Call& call);

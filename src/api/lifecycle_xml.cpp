@@ -4,9 +4,9 @@
 
 #include <fmt/core.h>
 
-#include "api/attributes.h"
 #include "api/iso_date.h"
 #include "api/limits.h"
+#include "api/tags.h"
 
 namespace farcache::api {
 namespace {
@@ -72,6 +72,7 @@ Outcome<> read_filter(const XmlNode& node, LifecycleRule& rule) {
   const XmlNode* const conjunction = filter->child("And");
   if (conjunction == nullptr) return read_tests(*filter, rule);
   FC_TRY(filter->expect_only({"And"}));
+  if (conjunction->children.empty()) return refuse(S3Code::kMalformedXML, "And needs its tests");
   rule.form = LifecycleRule::Form::kConjunction;
   return read_tests(*conjunction, rule);
 }

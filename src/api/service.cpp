@@ -27,6 +27,9 @@ Outcome<> check_names(Call& call, const Route& route) {
             "and hyphens between them, and no IP address");
   }
   FC_TRY(check_key(call.key));
+  if (std::ranges::count(call.query, "versionId",
+                         [](const auto& given) { return std::string_view(given.first); }) > 1)
+    return refuse(S3Code::kInvalidArgument, "versionId is given twice");
   FC_ASSIGN(call.version, parse_version(call.parameter("versionId")));
   if (takes_version(route) || call.version.value_or(catalog::VersionId()) == catalog::VersionId())
     return accepted();

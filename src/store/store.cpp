@@ -20,11 +20,15 @@ using Change = Ownership::Change;
 constexpr Duration kLongestWarmUp = std::chrono::seconds(2);
 
 Task<Result<>> change(Rooms& rooms, Change kind, std::string_view bucket, std::string_view key,
-                      const Commit& commit, catalog::VersionId version = {}) {
+                      const Commit& commit, catalog::VersionId version = {}, Grounds grounds = {}) {
   // Encryption may begin while the change waits, and give the key another subject.
   if (rooms.cluster.keys.await_root()) FC_CO_TRY(co_await admit(rooms.cluster, kind));
   co_return co_await make_change(rooms.writing, kind,
-                                 rooms.cluster.subject_of(bucket, key, version), commit);
+                                 rooms.cluster.subject_of(bucket, key, version), commit, grounds);
+}
+
+Task<Result<>> change_settings(Rooms& rooms, std::string_view bucket, const Commit& commit) {
+  return change(rooms, Change::kAddition, bucket, "", commit, {}, {.settings = true});
 }
 
 // For an upload, which has no record.
@@ -174,7 +178,7 @@ Task<Result<>> Store::configure_bucket(std::string name, std::string setting,
   const Commit commit = [&](WallTime now) {
     return rooms_->cluster.catalog->buckets().configure(name, setting, value, now);
   };
-  co_return co_await change(*rooms_, Change::kAddition, name, "", commit);
+  co_return co_await change_settings(*rooms_, name, commit);
 }
 
 Task<Result<>> Store::amend_bucket(std::string name, catalog::Buckets::Edit edit) {
@@ -183,7 +187,7 @@ Task<Result<>> Store::amend_bucket(std::string name, catalog::Buckets::Edit edit
     rooms_->reading.known.drop_all();
     return record;
   };
-  co_return co_await change(*rooms_, Change::kAddition, name, "", commit);
+  co_return co_await change_settings(*rooms_, name, commit);
 }
 
 Task<Result<>> Store::delete_bucket(std::string name) {

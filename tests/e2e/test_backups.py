@@ -1,5 +1,6 @@
 """Versions, locks and lifecycle rules under an operator's commands, and across frontends."""
 
+import json
 import os
 import re
 import shutil
@@ -121,6 +122,20 @@ def test_no_command_removes_a_locked_version_under_a_clock_that_is_ahead(make_st
     assert s3.get_object(**where, VersionId=locked)["Body"].read() == body
     with refused("AccessDenied"):
         s3.delete_object(**where, VersionId=locked)
+
+
+def test_a_date_that_is_saved_again_by_a_clock_that_is_ahead_is_not_due(make_store):
+    store = make_store()
+    date = in_seconds(30 * 86400).replace(hour=0, minute=0, second=0)
+    set_rules(store.s3, BUCKET, {"Expiration": {"Date": date}})
+    rules = store.s3.get_bucket_lifecycle_configuration(Bucket=BUCKET)["Rules"]
+    store.env = store.env | clock_off_by(24 * 60)
+    store.restart()
+    again = json.dumps({"Rules": rules}, default=lambda time: time.isoformat())
+    aws = ["/usr/bin/aws", "--endpoint-url", store.endpoint, "s3api"]
+    aws += ["put-bucket-lifecycle-configuration", "--bucket", BUCKET]
+    run(*aws, "--lifecycle-configuration", again, env=store.env)
+    assert store.run_json("lifecycle")["due_by_clock_alone"] == len(store.objects)
 
 
 def test_the_command_names_what_is_due_and_gc_frees_it(make_store):

@@ -96,13 +96,24 @@ class Storm {
     operator_.collect_after_a_hidden_rollback();
   }
 
-  // Nothing says whose such a record was, so gc leaves it to the operator.
-  bool delete_damaged_record(const Report& report) {
-    return scene.victim != nullptr &&
-           std::ranges::any_of(report.problems, [&](const std::string& problem) {
-             return problem.ends_with("delete its copies") &&
-                    scene.victim->files.erase(problem.substr(0, problem.find(' '))) > 0;
-           });
+  // Nothing says whose a damaged record was, or whether a plain one is forged, so gc leaves them to
+  // the operator. So does `repair` a locked version that was never acknowledged.
+  bool delete_by_hand(const Result<Report>& report) {
+    if (scene.victim == nullptr) return false;
+    Files& files = scene.victim->files;
+    const std::size_t before = files.size();
+    if (outcome_of(report).starts_with("nothing was discarded, since backend " +
+                                       scene.victim->name))
+      files.clear();
+    for (const std::string& problem : report ? report->problems : std::vector<std::string>()) {
+      if (problem.ends_with("delete its copies")) files.erase(problem.substr(0, problem.find(' ')));
+      if (!problem.ends_with("count for nothing; delete them")) continue;
+      std::erase_if(files, [](const auto& file) {
+        return file.first.find("/records/") != std::string::npos &&
+               file.first.find("/records/s") == std::string::npos;
+      });
+    }
+    return files.size() < before;
   }
 
   template <typename Job, typename... Arguments>
@@ -111,7 +122,7 @@ class Storm {
     const Result<Report> report = world_.run(job(actor->maintenance(), kDiscarding, arguments...));
     const std::string outcome = name + ": " + outcome_of(report);
     scene.tell(outcome);
-    if (report && delete_damaged_record(*report)) {
+    if (delete_by_hand(report)) {
       world_.stop_all();
       return command(name, must_be_clean, job, arguments...);
     }

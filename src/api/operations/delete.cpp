@@ -61,6 +61,13 @@ Outcome<std::vector<Deletion>> listed_deletions(const XmlNode& request) {
     if (key == nullptr || key->text.empty() || !key->children.empty()) {
       return refuse(S3Code::kMalformedXML, "each Object needs a Key, as plain text");
     }
+    // Without its version, the key itself would go.
+    const auto names_a_version = [](const XmlNode& node) {
+      return to_lower(node.name).starts_with("version");
+    };
+    if (std::ranges::count_if(child.children, names_a_version) !=
+        (child.child("VersionId") != nullptr ? 1 : 0))
+      return refuse(S3Code::kMalformedXML, "an Object has at most one version, in VersionId");
     deletions.push_back({&child});
   }
   if (deletions.empty() || deletions.size() > kMaxDeletedKeys) {

@@ -8,7 +8,15 @@ namespace {
 
 Task<Outcome<>> set_lifecycle(Call& call, std::vector<catalog::LifecycleRule> rules, int status) {
   const catalog::Buckets::Edit edit = [&rules](catalog::Bucket& bucket) {
-    bucket.lifecycle = rules;
+    // Rules that are saved again by a clock that is ahead must not come due sooner.
+    std::map<WallTime, Duration> dates;
+    for (const catalog::LifecycleRule& old : std::exchange(bucket.lifecycle, rules)) {
+      if (old.date) dates[old.date->date] = old.date->watched;
+    }
+    for (catalog::LifecycleRule& rule : bucket.lifecycle) {
+      if (rule.date && dates.contains(rule.date->date))
+        rule.date->watched = std::max(rule.date->watched, dates.at(rule.date->date));
+    }
     return ok();
   };
   FC_CO_TRY(co_await call.store.amend_bucket(call.bucket, edit));

@@ -114,7 +114,7 @@ Ledger ledger_from(const Json& json) {
                 .sweeps = json.at("sweeps"),
                 .swept_until = from_unix_us(json.value("swept_until", std::int64_t{0})),
                 .recovered = from_unix_us(json.value("recovered", std::int64_t{0})),
-                .leaps = Duration(json.value("leaps", std::int64_t{0})),
+
                 .watched = Duration(json.value("watched", std::int64_t{0})),
                 .held_chunks = json.at("held_chunks"),
                 .keeps_unknown_chunks = json.at("keeps_unknown_chunks"),
@@ -129,6 +129,8 @@ Ledger ledger_from(const Json& json) {
                          found->at("plain_files"), found->at("keys_mark"),
                          found->at("root_id"),     found->at("removed")};
   }
+  for (const Json& leap : json.value("leaps", Json::array()))
+    ledger.leaps.emplace(from_unix_us(leap.at(0)), leap.at(1).get<std::int64_t>());
   if (!json.at("least_parity").is_null()) ledger.least_parity = json.at("least_parity");
   for (const auto& [name, entry] : json.at("backends").get_ref<const Json::object_t&>()) {
     ledger.backends.emplace(name, entry_from(entry));
@@ -145,6 +147,22 @@ void BackendEntry::note_unanswered(std::uint64_t sent) {
 
 bool Ledger::any_unseen() const {
   return std::ranges::any_of(backends, [](const auto& named) { return named.second.unseen; });
+}
+
+void Ledger::note_leap(WallTime to, Duration length) {
+  constexpr std::size_t kMostLeaps = 16;
+  if (length <= Duration::zero()) return;
+  leaps[to] += length;
+  if (leaps.size() <= kMostLeaps) return;
+  // Counted as later than it was, it only makes more things seem younger.
+  std::next(leaps.begin())->second += leaps.begin()->second;
+  leaps.erase(leaps.begin());
+}
+
+Duration Ledger::leaps_since(WallTime start) const {
+  Duration total{};
+  for (const auto& [to, length] : leaps) total += to > start ? length : Duration::zero();
+  return total;
 }
 
 std::string encode_label(const Label& label) {
@@ -167,7 +185,7 @@ std::string encode_ledger(const Ledger& ledger, const crypto::Key* root) {
             {"sweeps", ledger.sweeps},
             {"swept_until", to_unix_us(ledger.swept_until)},
             {"recovered", to_unix_us(ledger.recovered)},
-            {"leaps", ledger.leaps.count()},
+            {"leaps", Json::array()},
             {"watched", ledger.watched.count()},
             {"held_chunks", ledger.held_chunks},
             {"keeps_unknown_chunks", ledger.keeps_unknown_chunks},
@@ -177,6 +195,8 @@ std::string encode_ledger(const Ledger& ledger, const crypto::Key* root) {
             {"drill", ledger.drill},
             {"claimed", ledger.claimed}};
   for (const auto& [name, entry] : ledger.backends) json["backends"][name] = entry_json(entry);
+  for (const auto& [to, length] : ledger.leaps)
+    json["leaps"].push_back({to_unix_us(to), length.count()});
   if (!ledger.encryption) return sealed(std::move(json));
   json["encryption"] = {{"keys", ledger.encryption->keys},
                         {"first_mark", ledger.encryption->first_mark},

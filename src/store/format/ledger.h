@@ -89,6 +89,8 @@ struct Ledger {
     return earlier_mark / kMarksPerRecovery < mark.number / kMarksPerRecovery;
   }
   [[nodiscard]] bool any_unseen() const;
+  void note_leap(WallTime to, Duration length);
+  [[nodiscard]] Duration leaps_since(WallTime start) const;
 
   std::uint64_t revision = 0;  // Rises with each change.
   Mark mark;
@@ -104,8 +106,9 @@ struct Ledger {
   std::uint64_t sweeps = 0;  // How often the records of deletions have been removed,
   WallTime swept_until;      // and when the last of those deletions was made.
   WallTime recovered;        // When the last recovery ended.
-  Duration leaps{};          // How far recoveries have moved the time on a clock's word alone.
-  Duration watched{};        // Timeline::watched() at the mark.
+  // How far recoveries have moved the time on a clock's word alone, by the time that each gave.
+  std::map<WallTime, Duration> leaps;
+  Duration watched{};  // Timeline::watched() at the mark.
 
   std::uint64_t held_chunks = 0;  // Unknown ones, which background gc waits to be told about.
   // Unknown chunks may be those of records on backends that have yet to come back.

@@ -18,9 +18,8 @@ class Calendar {
   [[nodiscard]] Ripeness after_days(int days, WallTime date, WallTime birth) const {
     if (days == 0 || cluster_.runtime.wall_time() < catalog::days_after(date, days))
       return Ripeness::kNotYet;
-    const auto ledger = cluster_.roster.ledger();
-    Duration age = cluster_.timeline.now() - birth;
-    if (birth <= ledger->recovered) age -= ledger->leaps;
+    const Duration age =
+        cluster_.timeline.now() - birth - cluster_.roster.ledger()->leaps_since(birth);
     return trust_clock_ || age >= std::chrono::days(days) ? Ripeness::kDue
                                                           : Ripeness::kByClockAlone;
   }

@@ -161,12 +161,12 @@ Task<Result<bool>> absorb_unseen_backends(Job& job) {
   };
   if (job.options.dry_run || cluster.fleet.where(is_back).empty()) co_return false;
   FC_CO_ASSIGN(const HeldLock lock, co_await job.wait_for_lock(kSweepLock));
-  Restoration restoration(job);
+  Restoration restoration(job, Restoration::Source::kReturnedBackends);
   MergedListing records(cluster, Folder::kRecords);
   const SubjectVisitor visit = [&](const SubjectView& view) -> Task<Result<>> {
     FC_CO_ASSIGN(const bool known, co_await knows_subject(cluster, view, records));
     const bool has_newer_deletion = !view.listed.empty() && view.listed.back().named.deleted;
-    if (known || (has_newer_deletion && !view.current)) co_return ok();
+    if (known || (has_newer_deletion && !view.current)) co_return co_await restoration.review(view);
     co_return co_await restoration.take(view);
   };
   FC_CO_TRY(co_await job.walk_subjects("reading backends that are back", records, visit));

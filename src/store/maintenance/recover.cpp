@@ -265,8 +265,8 @@ class Recovery {
       if (!newest->sessions.empty() && may_miss_changes) since = std::max(since, kUnmarkedTime);
       cluster_.timeline.advance_to(newest->time + since);
       cluster_.timeline.advance_watched_to(newest->watched);
-      ledger_.leaps += std::max(cluster_.timeline.now() - newest->time - Timeline::kLongestPause,
-                                Duration::zero());
+      const WallTime now = cluster_.timeline.now();
+      ledger_.note_leap(now, now - newest->time - Timeline::kLongestPause);
     }
     const std::uint64_t seen =
         std::max(own_.mark.number, newest == nullptr ? 0 : newest->mark.number);

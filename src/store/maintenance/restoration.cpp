@@ -20,6 +20,11 @@ Task<Result<>> Restoration::take(SubjectView view) {
   co_return ok();
 }
 
+Task<Result<>> Restoration::review(SubjectView view) {
+  if (!view.current) co_return ok();
+  co_return co_await safeguards_.review(view, *view.current, source_ == Source::kReturnedBackends);
+}
+
 Task<Result<>> Restoration::take_instead(SubjectView view) {
   const catalog::Record overruled = *std::exchange(view.current, std::nullopt);
   const Result<catalog::Record> newest = co_await read_version(view.listed.back());
@@ -68,7 +73,12 @@ Task<Result<>> Restoration::take_newest(SubjectView view, int relistings) {
     }
     if (record.is(Code::kCorrupt)) continue;
     FC_CO_TRY(record);
-    co_return co_await keep(*record);
+    const bool has_returned = source_ == Source::kReturnedBackends;
+    FC_CO_TRY(co_await safeguards_.review(view, *record, has_returned));
+    // What a recovery missed may be much later than its own time, and so well after a lock's end.
+    FC_CO_ASSIGN(const catalog::Record chosen,
+                 has_returned ? record : safeguards_.choose(view.current, *record));
+    co_return co_await keep(chosen);
   }
   co_return view.current ? count(*view.current) : ok();
 }
@@ -100,7 +110,8 @@ Task<Result<>> Restoration::finish_records() {
   FC_CO_TRY(co_await batch_.flush());
   FC_CO_TRY(co_await store_records());
   if (job_.options.dry_run) co_return ok();
-  co_return co_await create_missing_buckets();
+  FC_CO_TRY(co_await create_missing_buckets());
+  co_return co_await cluster_.ask([this] { return safeguards_.apply(); });
 }
 
 Task<Result<>> Restoration::drop(std::vector<catalog::Record> recordless, bool surely) {
@@ -172,7 +183,7 @@ Result<> Restoration::create_bucket(const std::string& name) {
   // them.
   catalog::Record record = catalog::record_of(bucket);
   record.subject = subject;
-  record.sequence = 1 + (ledger->encryption ? ledger->encryption->plain_until : 0);
+  record.sequence = stand_in_sequence(*ledger);
   return catalog.records().restore({record});
 }
 

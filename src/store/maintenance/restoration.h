@@ -1,16 +1,24 @@
 #pragma once
 
 #include "store/maintenance/batch.h"
+#include "store/maintenance/safeguards.h"
 
 namespace farcache::store {
 
 // Copies what the backends hold into the catalog. Nothing that the catalog has is made older.
 class Restoration {
  public:
-  explicit Restoration(Job& job) : job_(job), cluster_(job.cluster), batch_(job) {}
+  enum class Source {
+    kAllBackends,
+    kReturnedBackends,  // Which the last recovery missed.
+  };
+  explicit Restoration(Job& job, Source source = Source::kAllBackends)
+      : job_(job), cluster_(job.cluster), source_(source), batch_(job), safeguards_(job) {}
 
   // Takes the subject's newest good record, and counts what it holds then.
   Task<Result<>> take(SubjectView view);
+  // For a subject whose newest record the catalog has.
+  Task<Result<>> review(SubjectView view);
   // Takes its newest record, if that is good, though the catalog has a higher sequence.
   Task<Result<>> take_instead(SubjectView view);
   // Takes out objects and buckets that have no record. Each returns if one turns up. Unless the
@@ -41,7 +49,9 @@ class Restoration {
 
   Job& job_;
   Cluster& cluster_;
+  const Source source_;
   Batch batch_;
+  Safeguards safeguards_;
   std::vector<catalog::Record> records_;
   std::set<Id> lost_blobs_;
   std::optional<int> least_parity_;

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "base/log.h"
+#include "store/maintenance/safeguards.h"
 #include "store/writing/key_changes.h"
 #include "store/writing/records.h"
 
@@ -27,8 +28,13 @@ Task<Result<>> walk_untrusted(Member& member, std::string prefix, NameVisitor vi
 
 class UnknownChanges {
  public:
-  UnknownChanges(Job& job, Member& member, std::span<Member* const> returning)
-      : job_(job), cluster_(job.cluster), member_(member), returning_(returning) {}
+  // With `discards`, find() removes what it finds.
+  UnknownChanges(Job& job, Member& member, std::span<Member* const> returning, bool discards)
+      : job_(job),
+        cluster_(job.cluster),
+        member_(member),
+        returning_(returning),
+        discards_(discards) {}
 
   Task<Result<>> find() {
     std::vector<catalog::Record> versions;
@@ -52,8 +58,17 @@ class UnknownChanges {
   [[nodiscard]] std::uint64_t count() const { return count_; }
   // Those among them that a merge would lose an object or a later change by.
   [[nodiscard]] std::uint64_t harmful() const { return harmful_; }
-  // Those among them that a discard has spared.
-  [[nodiscard]] std::uint64_t locked() const { return locked_; }
+  // Only whoever has the backend's own keys can give up a locked version.
+  [[nodiscard]] Result<> check_none_is_locked() const {
+    if (locked_ == 0) return ok();
+    return fail(
+        Code::kConflict,
+        fmt::format(
+            "nothing was discarded, since backend {} has {} locked versions that the catalog "
+            "lacks. `farcache repair --merge` takes them in. If a copy of the deployment wrote "
+            "them, empty that backend yourself and run `farcache repair`",
+            member_.info.name, locked_));
+  }
 
   // A later record for each locked version that a merge would take away or free.
   Task<Result<>> outrank_unlockings() {
@@ -110,35 +125,52 @@ class UnknownChanges {
     ++count_;
     deletions_ += newest.deleted ? 1 : 0;
     if (examples_.size() < kMostExamples) co_await name_example(newest);
-    if (present && job_.options.unknown_changes == JobOptions::UnknownChanges::kMerge) {
-      FC_CO_ASSIGN(const bool harms, co_await would_harm(newest, *present));
-      harmful_ += harms ? 1 : 0;
-      FC_CO_TRY(co_await note_if_unlocked(newest, *present));
-    }
+    if (job_.options.unknown_changes == JobOptions::UnknownChanges::kMerge)
+      co_return co_await weigh_for_merge(newest, present);
     if (job_.options.unknown_changes != JobOptions::UnknownChanges::kDiscard) co_return ok();
-    FC_CO_ASSIGN(const bool locked, co_await is_locked(newest));
-    locked_ += locked ? 1 : 0;
-    if (locked) co_return ok();
+    if (!discards_) {
+      if (present && !present->deleted) co_return ok();
+      FC_CO_ASSIGN(const bool locked, co_await is_locked(newest));
+      locked_ += locked ? 1 : 0;
+      co_return ok();
+    }
     if (present) {
       std::erase_if(versions, [&](const auto& old) { return old.sequence <= present->sequence; });
     }
     co_return co_await job_.remover.discard_changes(member_, std::move(versions));
   }
 
-  Task<Result<>> note_if_unlocked(catalog::Record named, catalog::Record present) {
-    if (present.deleted) co_return ok();
-    FC_CO_ASSIGN(const auto decoded, catalog::decode_body(present));
-    const auto* held = std::get_if<catalog::Object>(&decoded);
+  Task<Result<>> weigh_for_merge(catalog::Record named, std::optional<catalog::Record> present) {
+    Task<Result<bool>> judgement = present ? would_harm(named, *present) : would_hide_a_key(named);
+    FC_CO_ASSIGN(const bool harms, co_await std::move(judgement));
+    FC_CO_ASSIGN(const std::optional<catalog::Object> held, object_in(present));
     const catalog::Moment now = cluster_.timeline.moment();
-    if (held == nullptr || !held->protection.locks(now)) co_return ok();
+    if (!held || !held->protection.locks(now)) {
+      harmful_ += harms ? 1 : 0;
+      co_return ok();
+    }
     const Result<std::optional<catalog::Object>> other = co_await read_object(named);
     if (!other.is(Code::kCorrupt)) FC_CO_TRY(other);
-    const bool stays_locked =
-        other && *other && (*other)->version == held->version && (*other)->etag == held->etag &&
-        catalog::replace_protection(held->protection, (*other)->protection, now, false) &&
-        (*other)->protection.hold >= held->protection.hold;
+    const bool stays_locked = !harms && other && *other &&
+                              keeps_retention_of(*held, **other, now) &&
+                              (*other)->protection.hold >= held->protection.hold;
     if (!stays_locked) unlocked_.push_back(*held);
     co_return ok();
+  }
+
+  // A version that the catalog lacks would become current in the place of another, and cannot be
+  // read.
+  Task<Result<bool>> would_hide_a_key(catalog::Record named) {
+    const Result<std::optional<catalog::Object>> read = co_await read_object(named);
+    if (read.is(Code::kCorrupt)) co_return false;
+    FC_CO_ASSIGN(const std::optional<catalog::Object> object, read);
+    if (!object) co_return false;
+    const Result<catalog::Object> current = co_await cluster_.ask(
+        [&] { return cluster_.catalog->objects().find(object->bucket, object->key); });
+    if (current.is(Code::kNoSuchKey) || current.is(Code::kNoSuchBucket)) co_return false;
+    FC_CO_TRY(current);
+    if (current->version.rank > object->version.rank) co_return false;
+    co_return co_await lacks_chunks(*object);
   }
 
   Task<Result<bool>> is_locked(catalog::Record named) {
@@ -167,7 +199,11 @@ class UnknownChanges {
     if (object.is(Code::kCorrupt)) co_return true;
     FC_CO_TRY(object);
     if (!*object) co_return false;
-    for (const catalog::Part& part : (*object)->parts) {
+    co_return co_await lacks_chunks(**object);
+  }
+
+  Task<Result<bool>> lacks_chunks(catalog::Object object) {
+    for (const catalog::Part& part : object.parts) {
       FC_CO_ASSIGN(const bool readable, co_await has_enough_chunks(part.blob));
       if (!readable) co_return true;
     }
@@ -208,9 +244,7 @@ class UnknownChanges {
     if (named.deleted) co_return std::nullopt;
     const SubjectView::Version version{named, {member_.id}};
     FC_CO_ASSIGN(const catalog::Record record, co_await read_any_copy(cluster_, version));
-    FC_CO_ASSIGN(const auto decoded, catalog::decode_body(record));
-    const auto* object = std::get_if<catalog::Object>(&decoded);
-    co_return object == nullptr ? std::nullopt : std::optional(*object);
+    co_return object_in(record);
   }
 
   Task<> name_example(catalog::Record named) {
@@ -223,6 +257,7 @@ class UnknownChanges {
   Cluster& cluster_;
   Member& member_;
   std::span<Member* const> returning_;
+  const bool discards_;
   std::uint64_t count_ = 0;
   std::uint64_t harmful_ = 0;
   std::uint64_t locked_ = 0;
@@ -240,19 +275,19 @@ Task<Result<std::set<const Member*>>> settle_unknown_changes(Job& job,
   std::set<const Member*> to_merge;
   std::vector<std::string> found;
   for (Member* member : members) {
-    UnknownChanges changes(job, *member, members);
+    if (job.options.unknown_changes != kDiscard) break;
+    UnknownChanges survey(job, *member, members, false);
+    FC_CO_TRY(co_await survey.find());
+    FC_CO_TRY(survey.check_none_is_locked());
+  }
+  for (Member* member : members) {
+    UnknownChanges changes(job, *member, members, job.options.unknown_changes == kDiscard);
     FC_CO_TRY(co_await changes.find());
     if (job.options.unknown_changes != kDiscard) FC_CO_TRY(changes.check_none_went_on_plain());
     if (changes.count() == 0) continue;
     found.push_back(changes.description());
     if (job.options.unknown_changes == kAsk) continue;
     log::info("the catalog lacks some changes", {{"found", found.back()}});
-    if (changes.locked() > 0) {
-      log::warn("locked versions are merged, not discarded",
-                {{"backend", member->info.name}, {"versions", changes.locked()}});
-      to_merge.insert(member);
-      job.add(Count::kRecordsMerged, changes.locked());
-    }
     if (job.options.unknown_changes != kMerge) continue;
     if (changes.harmful() > 0 && !job.options.accept_loss) {
       co_return fail(

@@ -47,6 +47,12 @@ bool may_lack_acknowledged_changes(const Ledger& ledger) {
          (absent_from(ledger, seen).size() > 1 && !sees_every_acknowledged_record(ledger, seen));
 }
 
+Error unseen_may_hold(const std::string& what) {
+  return {Code::kUnavailable,
+          "nothing was changed, since the catalog was recovered without backends that may hold " +
+              what + "; bring them back and run `farcache repair`, or drain them"};
+}
+
 // A key's versions have unrelated subjects, so only the whole comparison shows that none is
 // missing.
 Task<Result<>> await_comparison(Cluster& cluster) {
@@ -90,6 +96,8 @@ Task<Result<>> vouch_for(Cluster& cluster, Id subject, Grounds grounds) {
       checks.push_back(check_subject(cluster, cluster.subject_of(grounds.bucket, "")));
     FC_CO_TRY(as_unavailable(co_await all_succeed(std::move(checks))));
   }
+  if (grounds.settings && may_lack_acknowledged_changes(*ledger))
+    co_return fail(unseen_may_hold("later settings of this bucket"));
   const bool may_miss_a_lock = grounds.locks && may_lack_acknowledged_changes(*ledger);
   if (!may_miss_a_lock && (!grounds.other_versions || ledger->doubt == 0)) co_return ok();
   FC_CO_ASSIGN(const catalog::Bucket bucket, co_await cluster.ask([&] {
@@ -97,10 +105,7 @@ Task<Result<>> vouch_for(Cluster& cluster, Id subject, Grounds grounds) {
   }));
   if (bucket.versioning == catalog::Versioning::kNever) co_return ok();
   if (!may_miss_a_lock) co_return co_await await_comparison(cluster);
-  co_return fail(Code::kUnavailable,
-                 "nothing was changed, since the catalog was recovered without backends that may "
-                 "hold a lock on this version; bring them back and run `farcache repair`, or "
-                 "drain them");
+  co_return fail(unseen_may_hold("a lock on this version"));
 }
 
 Task<Result<>> make_deletions_durable(Writing& writing) {

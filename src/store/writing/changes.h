@@ -11,12 +11,13 @@ Task<Result<>> admit(Cluster& cluster, Ownership::Change change);
 // Makes a change in the catalog at `now`, and gives its record if it has one. It blocks.
 using Commit = std::function<Result<std::optional<catalog::Record>>(WallTime now)>;
 
-// What a change to a key rests on besides its own subject, which a catalog may lack after a crash,
+// What a change rests on besides its own subject, which a catalog may lack after a crash,
 // a restored backup or a recovery without all backends.
 struct Grounds {
   std::string_view bucket;      // Whose versioning and locks apply. Empty for no key's change.
   bool other_versions = false;  // Such as which one is current.
   bool locks = false;           // It removes or revises a version.
+  bool settings = false;  // It carries over the other settings of the bucket that is its subject.
 };
 
 // Admits a change to a key or bucket, commits it, and makes it durable on the backends.

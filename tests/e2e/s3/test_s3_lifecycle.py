@@ -45,6 +45,7 @@ def test_rules_come_back_as_they_were_given(s3, bucket):
         (f"<Filter><Prefix><Value>logs/</Value></Prefix></Filter>{EXPIRE}", 400),
         (f"<Filter><Prefix>logs/</Prefix>{TAG}</Filter>{EXPIRE}", 400),
         (f"<Filter><And><Prefix>a</Prefix><Prefix>b</Prefix></And></Filter>{EXPIRE}", 400),
+        (f"<Filter><And/></Filter>{EXPIRE}", 400),
         (f"<Filter/><Prefix>logs/</Prefix>{EXPIRE}", 400),
         (f"<Filter><ObjectSizeLessThan>0</ObjectSizeLessThan></Filter>{EXPIRE}", 400),
         (f"<ID>{'x' * 256}</ID><Filter/>{EXPIRE}", 400),

@@ -151,6 +151,10 @@ def test_bad_versions_and_settings_are_refused(raw, versioned):
         reply = raw.request("DELETE", f"/{versioned}/k?versionId={bad}")
         assert reply.error == (400, "InvalidArgument")
     assert raw.put(f"/{versioned}/k?versionId={version}", "y").error == (400, "InvalidArgument")
+    assert raw.request("DELETE", f"/{versioned}/k?versionId=null&versionId={version}").status == 400
+    for named in [f"<VersionID>{version}</VersionID>", f"<VersionId>{version}</VersionId>" * 2]:
+        body = f"<Delete><Object><Key>k</Key>{named}</Object></Delete>"
+        assert raw.request("POST", f"/{versioned}?delete", body).error == (400, "MalformedXML")
     for inner, status in {
         "<Status>Disabled</Status>": 400,
         "<Status>Suspended</Status><Status>Enabled</Status>": 400,

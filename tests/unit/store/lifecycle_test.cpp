@@ -153,6 +153,21 @@ TEST_F(LifecycleTest, AClockThatIsAheadExpiresNothingEvenThroughARecovery) {
   EXPECT_EQ(expire(true), "objects expired: 2, bytes expired: 4");
 }
 
+TEST_F(LifecycleTest, APauseBeforeARecoveryDelaysOnlyWhatWasWrittenBeforeIt) {
+  set_rules({{.days = 1}});
+  add("a1");
+  world.stop_all();
+  world.skip(30 * kDay);
+  ASSERT_TRUE(recover_now());
+  serve();
+  EXPECT_EQ(expire(), "due by clock alone: 1");
+  add("b1");
+  ASSERT_TRUE(recover_now());
+  serve();
+  run_for(2 * kDay);
+  EXPECT_EQ(expire(), "objects expired: 2, bytes expired: 4");
+}
+
 TEST_F(LifecycleTest, WhatWasWrittenByAClockThatWasBehindGetsItsDays) {
   set_rules({{.days = 30}});
   restart_with_clock(-400 * kDay);

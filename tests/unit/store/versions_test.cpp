@@ -139,11 +139,32 @@ TEST_F(VersionHistoryTest, AfterAPartialRecoveryNoVersionIsRemovedOrRevised) {
   EXPECT_TRUE(erase("k", version).value().version.named);
 }
 
-TEST_F(VersionHistoryTest, ABucketThatAPartialRecoveryMissedGetsItsRulesBack) {
-  amend([](catalog::Bucket& bucket) { bucket.default_retention = {kGovernance, 3}; });
-  const catalog::Bucket bucket = world.run(store().find_bucket(kBucket)).value();
-  ASSERT_TRUE(collect_now());
-  const std::vector<Disk*> holders = holders_of("");
+class MissedBucketTest : public VersionHistoryTest {
+ protected:
+  // Its record is left only on disks that then fail.
+  void hide_bucket() {
+    amend([](catalog::Bucket& changed) { changed.default_retention = {kGovernance, 3}; });
+    bucket = world.run(store().find_bucket(kBucket)).value();
+    ASSERT_TRUE(collect_now());
+    holders = holders_of("");
+  }
+  catalog::Bucket bucket_after_repair() {
+    set_all(holders, DiskState::kUp);
+    repair_now();
+    EXPECT_TRUE(recover_now());
+    serve();
+    return world.run(store().find_bucket(kBucket)).value();
+  }
+
+  catalog::Bucket bucket;
+  std::vector<Disk*> holders;
+};
+
+TEST_F(MissedBucketTest, OneThatStandsInTakesNoSettingsAndGivesWayToItsRecord) {
+  hide_bucket();
+  // The record stays plain, and so has a lower sequence than any that is written later.
+  world.options.key = key_from(1);
+  restart();
   set_all(holders, DiskState::kFailing);
   world.pass(10s);
   add("k1");
@@ -151,68 +172,155 @@ TEST_F(VersionHistoryTest, ABucketThatAPartialRecoveryMissedGetsItsRulesBack) {
               Contains(HasSubstr("has versions but no record")));
   serve();
   add("k2");
-  set_all(holders, DiskState::kUp);
-  repair_now();
+  EXPECT_THAT(refusal_of(world.run(store().configure_bucket(kBucket, "tags", "1"))),
+              HasSubstr("later settings of this bucket"));
+  const catalog::Bucket after = bucket_after_repair();
+  bucket.sequence = after.sequence;
+  EXPECT_TRUE(after == bucket);
   EXPECT_EQ(versions(), "k2 k1");
-  EXPECT_TRUE(world.run(store().find_bucket(kBucket)).value() == bucket);
 }
 
-// A copy of the deployment that has production's first disk, and copies of the others.
+TEST_F(MissedBucketTest, OneThatAClientCreatesAgainGetsItsLocksBack) {
+  hide_bucket();
+  set_all(holders, DiskState::kFailing);
+  world.pass(10s);
+  ASSERT_TRUE(world.run(store().create_bucket("other", {})));
+  ASSERT_TRUE(recover_now({.partial = true}));
+  serve();
+  ASSERT_FALSE(world.run(store().find_bucket(kBucket)).value().has_locks);
+  const catalog::Bucket after = bucket_after_repair();
+  EXPECT_TRUE(after.has_locks);
+  EXPECT_TRUE(after.default_retention == bucket.default_retention);
+}
+
+// The records of a copy of the deployment come onto production's first disk.
 class VersionCloneTest : public VersionsTest {
  protected:
-  void in_a_clone(const std::function<void()>& change) {
+  // `meanwhile` is production's, and comes first.
+  void in_a_clone(
+      const std::function<void()>& change, const std::function<void()>& meanwhile = [] {}) {
+    const auto all_disks = [this] {
+      std::vector<Files> files;
+      for (const Disk& disk : world.disks) files.push_back(disk.files);
+      return files;
+    };
     world.stop_all();
-    const std::string production = std::exchange(world.catalog_url, world.back_up_catalog());
-    std::vector<Files> files;
-    for (const Disk& disk : world.disks) files.push_back(disk.files);
+    const std::string clone = world.back_up_catalog();
+    const std::vector<Files> cloned = all_disks();
+    serve();
+    meanwhile();
+    world.stop_all();
+    std::vector<Files> files = all_disks();
+
+    const std::string production = std::exchange(world.catalog_url, clone);
+    for (std::size_t i = 0; i < files.size(); ++i) world.disks[i].files = cloned[i];
+    world.skip(1min);
     serve();
     change();
     world.stop_all();
-    for (std::size_t i = 1; i < files.size(); ++i) {
-      for (const std::string& name : world.disks[i].names("/records/"))
-        world.disks[0].files[name] = world.disks[i].files[name];
-      world.disks[i].files = files[i];
+    for (Disk& disk : world.disks) {
+      for (const std::string& name : disk.names("/records/")) files[0][name] = disk.files[name];
     }
-    world.disks[0].files.erase(world.disks[0].names("/label").front());
+    for (std::size_t i = 0; i < files.size(); ++i) world.disks[i].files = files[i];
     world.catalog_url = production;
+    world.skip(1min);
   }
-  void take_back(const JobOptions& options) {
-    EXPECT_EQ(refusal_of(command(repair, options, true)), "it was not refused");
+  Result<Report> take_back(JobOptions::UnknownChanges choice, bool accept_loss = false) {
+    world.disks[0].files.erase(world.disks[0].names("/label").front());
+    Result<Report> report =
+        command(repair, {.accept_loss = accept_loss, .unknown_changes = choice}, true);
+    serve();
+    return report;
   }
+  void revise(const std::string& key, const std::function<void(catalog::Object&)>& edit) {
+    catalog::Object object = frontend->cluster().catalog->objects().find(kBucket, key).value();
+    edit(object);
+    ASSERT_TRUE(world.run(store().revise_version(object, true)));
+  }
+  static constexpr auto kMerge = JobOptions::UnknownChanges::kMerge;
+  static constexpr auto kDiscard = JobOptions::UnknownChanges::kDiscard;
 };
 
-TEST_F(VersionCloneTest, AMergeDoesNotRemoveOrFreeALockedVersion) {
+TEST_F(VersionCloneTest, AMergeDoesNotRemoveFreeOrRuinALockedVersion) {
   const catalog::VersionId governed = add("a1", retention(kDay, kGovernance));
   const catalog::VersionId held = add("b1", {.hold = catalog::LegalHold::kOn});
   const catalog::VersionId free = add("c1");
+  add("d1", retention(kDay));
   in_a_clone([&] {
     ASSERT_TRUE(erase("a", governed, true));
     ASSERT_TRUE(erase("c", free));
-    catalog::Object object = frontend->cluster().catalog->objects().find(kBucket, "b").value();
-    object.protection.hold = catalog::LegalHold::kOff;
-    ASSERT_TRUE(world.run(store().revise_version(object, false)));
+    revise("b", [](catalog::Object& object) { object.protection.hold = catalog::LegalHold::kOff; });
+    add("e1");
+    revise("d", [&](catalog::Object& object) { object.parts.front().blob = blob_of("e"); });
   });
-  take_back({.accept_loss = true, .unknown_changes = JobOptions::UnknownChanges::kMerge});
+  ASSERT_TRUE(take_back(kMerge, true));
+  ASSERT_TRUE(world.run(store().delete_version(
+      kBucket, "e", frontend->cluster().catalog->objects().find(kBucket, "e")->version.id(), {})));
   ASSERT_TRUE(recover_now());
   serve();
-  EXPECT_EQ(versions(), "a1 b1");
+  EXPECT_EQ(versions(), "a1 b1 d1");
   EXPECT_TRUE(erase("b", held).is(Code::kLocked));
 }
 
-TEST_F(VersionCloneTest, ADiscardTakesInALockedVersion) {
+TEST_F(VersionCloneTest, AMergeStopsBeforeAVersionThatCannotBeReadBecomesCurrent) {
   add("a1");
+  in_a_clone([&] { add("a2"); });
+  EXPECT_THAT(refusal_of(take_back(kMerge)), HasSubstr("versions that cannot be read"));
+  EXPECT_EQ(versions(), "a1");
+}
+
+TEST_F(VersionCloneTest, ADiscardTakesNothingOfAVersionThatTheCatalogHas) {
+  const catalog::VersionId version = add("a1", retention(kDay, kGovernance));
   in_a_clone([&] {
-    catalog::Object copy = frontend->cluster().catalog->objects().find(kBucket, "a").value();
-    copy.key = "b";
-    ASSERT_TRUE(world.run(store().put_object(copy, {}, {})));
-    copy.key = "c";
-    copy.protection = retention(kDay);
-    ASSERT_TRUE(world.run(store().put_object(copy, {}, {})));
+    revise("a", [&](catalog::Object& object) { object.protection = retention(1h, kGovernance); });
   });
-  take_back({.unknown_changes = JobOptions::UnknownChanges::kDiscard});
+  ASSERT_TRUE(take_back(kDiscard));
+  ASSERT_TRUE(recover_now());
   serve();
-  EXPECT_FALSE(holds("b", "a1"));
-  EXPECT_TRUE(holds("c", "a1"));
+  run_for(2h);
+  EXPECT_TRUE(erase("a", version).is(Code::kLocked));
+}
+
+TEST_F(VersionCloneTest, ADiscardRemovesNothingBesideALockedVersionThatTheCatalogLacks) {
+  in_a_clone([&] {
+    for (const char* name : {"a1", "b1", "c1"}) add(name);
+    add("d1", retention(kDay));
+  });
+  const std::vector<Files> before = all_files();
+  EXPECT_THAT(refusal_of(take_back(kDiscard)), HasSubstr("has 1 locked versions"));
+  EXPECT_TRUE(all_files() == before);
+}
+
+TEST_F(VersionCloneTest, ARecoveryKeepsAComplianceRetentionThatTheCatalogKnows) {
+  const catalog::VersionId version = add("a1", retention(1h));
+  in_a_clone(
+      [&] { revise("a", [](catalog::Object& object) { object.attributes.tags = {{"a", "1"}}; }); },
+      [&] { revise("a", [&](catalog::Object& object) { object.protection = retention(kDay); }); });
+  EXPECT_THAT(recover_in_place().value().problems,
+              Contains(HasSubstr("keeps its compliance retention")));
+  repair_now();
+  ASSERT_TRUE(recover_now());
+  serve();
+  run_for(2h);
+  EXPECT_TRUE(erase("a", version).is(Code::kLocked));
+}
+
+TEST_F(VersionCloneTest, NeitherAMergeNorARecoveryTurnsOffVersioning) {
+  for (const bool merges : {true, false}) {
+    const std::string name = merges ? "merged" : "recovered";
+    ASSERT_TRUE(world.run(store().create_bucket(name, {})));
+    in_a_clone(
+        [&] { ASSERT_TRUE(world.run(store().configure_bucket(name, "tags", "staging"))); },
+        [&] {
+          amend([](catalog::Bucket& bucket) { bucket.versioning = catalog::Versioning::kEnabled; },
+                name);
+        });
+    const Report report = (merges ? take_back(kMerge) : recover_now()).value();
+    EXPECT_THAT(report.problems, Contains(HasSubstr(name + " keeps its versioning")));
+    restart();
+    EXPECT_EQ(world.run(store().find_bucket(name)).value().versioning,
+              catalog::Versioning::kEnabled);
+  }
 }
 
 TEST_F(VersionHistoryTest, AFullStoreTakesNoMarkerButGivesUpVersionsByTheirIds) {
