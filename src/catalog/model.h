@@ -200,8 +200,9 @@ struct ListQuery {
   std::string after_key;
   std::string after_upload_id;  // For uploads; empty skips every upload of `after_key`.
   std::size_t limit = 1000;     // Entries and common prefixes together.
-  // For versions; nothing skips every version of `after_key`. A `null` version that is gone has
-  // left no trace of its place, so the page then starts with the key's newest.
+  // For versions: an id, or any version's rank. Nothing skips every version of `after_key`. A
+  // `null` version that is gone has left no trace of its place, so the page then starts with the
+  // key's newest.
   std::optional<VersionId> after_version;
 };
 

@@ -72,13 +72,13 @@ void References::drop(const sql::Rows& blobs) {
   for (const sql::Row& row : blobs) drop(row.id(0));
 }
 
-Result<> References::check_fence(WallTime fence) const {
+Result<> References::check_fence(WallTime fence, bool must_be_readable) const {
   for (const auto& [id, entry] : entries_) {
     if (entry.known == nullptr) continue;
     if (entry.known->empty() ? birth_of(id) < fence : entry.known->front().integer(0) < 0) {
       return fail(Code::kConflict, "the upload is so old that gc may have taken its chunks");
     }
-    if (!entry.known->empty() && entry.known->front().integer(1) > 0) {
+    if (must_be_readable && !entry.known->empty() && entry.known->front().integer(1) > 0) {
       return fail(Code::kUnavailable,
                   "its data lacks too many chunks to be read; see `farcache repair`");
     }

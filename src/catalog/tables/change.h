@@ -48,8 +48,8 @@ class References {
   // Drops one for the first column of each row.
   void drop(const sql::Rows& blobs);
   // kConflict if an unknown blob was born before the fence, or a known one is condemned.
-  // kUnavailable if one is known to be unreadable.
-  [[nodiscard]] Result<> check_fence(WallTime fence) const;
+  // kUnavailable if one is known to be unreadable, and that matters.
+  [[nodiscard]] Result<> check_fence(WallTime fence, bool must_be_readable = true) const;
   void write(WallTime released);
 
  private:

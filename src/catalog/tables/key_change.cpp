@@ -119,8 +119,9 @@ Result<Changed> KeyChange::revise(VersionChange& change, Object object, bool byp
   const std::optional<VersionRow> old = change.old();
   if (!old || old->sequence != object.sequence)
     return fail(Code::kConflict, quote(key_) + " was changed meanwhile");
-  FC_TRY(change.references().check_fence(tick_.fence()));
   FC_ASSIGN(const Protection held, change.old_protection());
+  // Or a hold on what has been lost could never be lifted.
+  FC_TRY(change.references().check_fence(tick_.fence(), !held.is_set()));
   if (object.protection.is_set() && !held.is_set()) FC_TRY(check_has_locks());
   FC_ASSIGN(object.protection,
             replace_protection(held, object.protection, occasion_.moment, bypass_governance));

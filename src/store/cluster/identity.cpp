@@ -3,6 +3,7 @@
 #include "base/log.h"
 #include "store/cluster/ask_all.h"
 #include "store/cluster/contents.h"
+#include "store/cluster/paper_reading.h"
 #include "store/cluster/stored_ledger.h"
 #include "store/cluster/verdict.h"
 #include "store/format/names.h"
@@ -12,8 +13,6 @@ namespace {
 
 using backend::Trust;
 
-// A damaged file may only have been damaged on its way.
-constexpr int kReadsOfDamagedPapers = 3;
 // Examining a place without a label lists it, which is billed.
 constexpr Duration kReexamination = std::chrono::seconds(30);
 
@@ -34,20 +33,6 @@ Result<Ledger> owner_file_in(const RootKey* root, std::string_view stored) {
   Result<Ledger> tagged = decode_tagged_ledger(stored, root->key, root->first_mark);
   if (tagged.is(Code::kNotFound)) tagged.error().code = Code::kPreconditionFailed;
   return tagged;
-}
-
-// kNotFound or kCorrupt if the backend answers and has no good one.
-template <typename Value>
-Task<Result<Value>> read_paper(Cluster& cluster, Member& member, std::string name,
-                               Result<Value> (*decode)(const RootKey*, std::string_view)) {
-  for (int reads = 1;; ++reads) {
-    FC_CO_ASSIGN(const Buffer stored, co_await member.backend.get(name, backend::kForPapers));
-    Result<Value> value = decode(cluster.keys.root(), stored.view());
-    if (value) co_return value;
-    if (value.is(Code::kCorrupt) && reads < kReadsOfDamagedPapers) continue;
-    co_return fail(value.error().code, fmt::format("backend {}: {}: {}", member.info.name, name,
-                                                   value.error().message));
-  }
 }
 
 Task<Result<std::optional<Label>>> read_label(Cluster& cluster, Member& member) {

@@ -4,13 +4,13 @@
 
 #include "base/log.h"
 #include "store/cluster/ask_all.h"
+#include "store/cluster/paper_reading.h"
 #include "store/format/names.h"
 
 namespace farcache::store {
 namespace {
 
 // It may only have been damaged on its way.
-constexpr int kReadsOfAnOwnerFile = 3;
 
 Error key_refused(const Cluster& cluster, const Encryption& encryption) {
   std::vector<std::string> names;
@@ -45,14 +45,16 @@ struct OwnerFile {
   Ledger ledger;
 };
 
+Result<OwnerFile> unchecked_owner_file(const RootKey* /*root*/, std::string_view stored) {
+  FC_ASSIGN(Ledger ledger, decode_ledger(stored));
+  return OwnerFile{{}, std::string(stored), std::move(ledger)};
+}
+
 Task<Result<OwnerFile>> read_owner_file(Cluster& cluster, Member& member) {
-  const std::string name = owner_name(cluster.deployment);
-  for (int reads = 1;; ++reads) {
-    FC_CO_ASSIGN(const Buffer stored, co_await member.backend.get(name, backend::kForPapers));
-    const Result<Ledger> ledger = decode_ledger(stored.view());
-    if (ledger) co_return OwnerFile{member.info.name, std::string(stored.view()), *ledger};
-    if (reads == kReadsOfAnOwnerFile) co_return fail(ledger.error());
-  }
+  Result<OwnerFile> file =
+      co_await read_paper(cluster, member, owner_name(cluster.deployment), unchecked_owner_file);
+  if (file) file->backend = member.info.name;
+  co_return file;
 }
 
 // The newest first.

@@ -115,6 +115,7 @@ Ledger ledger_from(const Json& json) {
                 .swept_until = from_unix_us(json.value("swept_until", std::int64_t{0})),
                 .recovered = from_unix_us(json.value("recovered", std::int64_t{0})),
 
+                .merged = from_unix_us(json.value("merged", std::int64_t{0})),
                 .watched = Duration(json.value("watched", std::int64_t{0})),
                 .held_chunks = json.at("held_chunks"),
                 .keeps_unknown_chunks = json.at("keeps_unknown_chunks"),
@@ -185,6 +186,7 @@ std::string encode_ledger(const Ledger& ledger, const crypto::Key* root) {
             {"sweeps", ledger.sweeps},
             {"swept_until", to_unix_us(ledger.swept_until)},
             {"recovered", to_unix_us(ledger.recovered)},
+            {"merged", to_unix_us(ledger.merged)},
             {"leaps", Json::array()},
             {"watched", ledger.watched.count()},
             {"held_chunks", ledger.held_chunks},

@@ -106,6 +106,7 @@ struct Ledger {
   std::uint64_t sweeps = 0;  // How often the records of deletions have been removed,
   WallTime swept_until;      // and when the last of those deletions was made.
   WallTime recovered;        // When the last recovery ended.
+  WallTime merged;           // When `repair` last read in backends that were merged or unseen.
   // How far recoveries have moved the time on a clock's word alone, by the time that each gave.
   std::map<WallTime, Duration> leaps;
   Duration watched{};  // Timeline::watched() at the mark.

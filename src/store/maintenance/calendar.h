@@ -24,6 +24,13 @@ class Calendar {
                                                           : Ripeness::kByClockAlone;
   }
 
+  // A recovery or a merge may have brought back a version or marker that was removed long ago, and
+  // so only then made an object noncurrent.
+  [[nodiscard]] WallTime order_settled() const {
+    const auto ledger = cluster_.roster.ledger();
+    return std::max(ledger->recovered, ledger->merged);
+  }
+
   [[nodiscard]] Ripeness on(const std::optional<catalog::Moment>& moment) const {
     const catalog::Moment now = cluster_.timeline.moment();
     if (!moment || now.date < moment->date) return Ripeness::kNotYet;

@@ -53,7 +53,7 @@ class BucketExpiry {
   struct KeyWalk {
     VersionSummary latest;
     VersionSummary previous;
-    Id last_kept;             // Its rank.
+    catalog::Version last_kept;
     int noncurrent_kept = 0;  // Delete markers do not count.
     bool keeps_older = false;
   };
@@ -75,7 +75,9 @@ class BucketExpiry {
         if (entry.is_latest) FC_CO_TRY(co_await end_key());
         FC_CO_TRY(co_await consider(entry));
         query.after_key = entry.key;
-        query.after_version = entry.version.id();
+        // Not its id, since the `null` version may have another place by the next page.
+        query.after_version = entry.version.rank;
+        if (entry.version.rank == Id()) query.after_version.reset();
       }
       more = page.truncated;
       if (!more) FC_CO_TRY(co_await end_key());
@@ -88,7 +90,7 @@ class BucketExpiry {
 
   Task<Result<>> consider(VersionSummary entry) {
     if (entry.is_latest) {
-      walk_ = {.latest = entry, .previous = entry, .last_kept = entry.version.rank};
+      walk_ = {.latest = entry, .previous = entry, .last_kept = entry.version};
       if (entry.version.is_marker) co_return ok();
       const Timing timing = [&](const LifecycleRule& rule) {
         return std::max(calendar_.on(rule.date), age_of(entry, rule.days));
@@ -102,12 +104,23 @@ class BucketExpiry {
 
     const Timing timing = [&](const LifecycleRule& rule) {
       if (walk_->noncurrent_kept < rule.noncurrent_kept) return Ripeness::kNotYet;
-      return age_of(walk_->previous, rule.noncurrent_days);
+      const VersionSummary& successor = walk_->previous;
+      return calendar_.after_days(
+          rule.noncurrent_days, successor.modified,
+          std::max(successor.version.birth(successor.sequence), calendar_.order_settled()));
     };
-    FC_CO_ASSIGN(const LifecycleRule* const rule, co_await rule_for(entry, timing));
+    FC_CO_ASSIGN(const LifecycleRule* rule, co_await rule_for(entry, timing));
+    if (rule != nullptr) {
+      // No version goes for the sake of a successor that only the catalog may know.
+      const Id successor = cluster_.subject_of(bucket_.name, entry.key, walk_->last_kept.id());
+      FC_CO_ASSIGN(const auto waiting, co_await cluster_.ask([&] {
+        return cluster_.catalog->records().waiting(successor);
+      }));
+      if (waiting) rule = nullptr;
+    }
     walk_->previous = entry;
     if (rule == nullptr) {
-      walk_->last_kept = entry.version.rank;
+      walk_->last_kept = entry.version;
       walk_->noncurrent_kept += entry.version.is_marker ? 0 : 1;
       walk_->keeps_older = true;
       co_return ok();
@@ -117,7 +130,7 @@ class BucketExpiry {
         entry,
         rule->id,
         entry.version.is_marker ? Count::kMarkersRemoved : Count::kVersionsRemoved,
-        {.successor = walk_->last_kept}};
+        {.successor = walk_->last_kept.rank}};
     co_return co_await batch_.add(expire(expired), kBytesPerExpiry);
   }
 
@@ -269,15 +282,19 @@ Task<Result<Report>> apply_lifecycle(Maintenance& maintenance, JobOptions option
   FC_CO_TRY(check_all_seen(cluster));
   FC_CO_TRY(co_await job.begin_changing());
   FC_CO_ASSIGN(const HeldLock lock, co_await job.wait_for_lock("lifecycle"));
-  // No version is to go for the sake of a successor that only the catalog knows.
+
   const WallTime settled = cluster.timeline.now() - Timeline::kLatestLanding;
   if (!job.options.dry_run) FC_CO_TRY(co_await flush_outbox(maintenance.writing, settled));
 
   const Calendar calendar(cluster, trust_clock);
-  for (catalog::Bucket& bucket : buckets) {
-    BucketExpiry expiry(job, calendar, std::move(bucket));
+  for (const catalog::Bucket& bucket : buckets) {
+    BucketExpiry expiry(job, calendar, bucket);
     const Result<> done = co_await expiry.run();
-    if (!done.is(Code::kNoSuchBucket)) FC_CO_TRY(done);
+    if (done || done.is(Code::kNoSuchBucket)) continue;
+    if (cluster.tasks.stopping()) FC_CO_TRY(done);
+    // On a full store, the next may free the room for this one's delete markers.
+    job.problem("bucket " + bucket.name + " was left unfinished: " + done.error().message);
+    job.report.skipped_work = true;
   }
   FC_CO_TRY(co_await report_delivered(maintenance.writing));
   co_return job.finish();

@@ -183,6 +183,7 @@ Task<Result<bool>> absorb_unseen_backends(Job& job) {
                 {{"backend", name}});
     }
     amendment.ledger.partial &= amendment.ledger.any_unseen();
+    amendment.ledger.merged = cluster.timeline.now();
     co_return ok();
   };
   FC_CO_TRY(co_await cluster.ownership.advance(amend));

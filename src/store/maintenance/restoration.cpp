@@ -137,6 +137,12 @@ Task<Result<bool>> Restoration::expunge(catalog::Record record, bool surely) {
   }
   // Nothing can have deleted such a version, so it is its record that was lost.
   surely &= object == nullptr || !object->protection.binds_all(cluster_.timeline.moment());
+  if (!surely && object != nullptr && object->version.is_marker) {
+    job_.problem(
+        "a delete marker has no record in sight, and may have been removed since this catalog's "
+        "time: " +
+        describe(*object));
+  }
   if (!blob && !surely) co_return false;
   bool has_chunks = false;
   if (blob) {

@@ -57,8 +57,8 @@ Task<Result<>> Safeguards::review(SubjectView view, catalog::Record newest, bool
   const auto ledger = cluster_.roster.ledger();
   const bool stands_in = has_returned && newest.sequence == stand_in_sequence(*ledger);
   // Otherwise a bucket that was created at another time is an earlier one of that name.
-  bool made_unaware =
-      stands_in || (has_returned && from_unix_us(newest.sequence) > ledger->recovered);
+  bool made_unaware = stands_in || (has_returned && ledger->partial &&
+                                    from_unix_us(newest.sequence) > ledger->recovered);
 
   std::map<catalog::Sequence, SubjectView::Version, std::greater<>> older;
   for (const SubjectView::Version& version : view.listed) older[version.named.sequence] = version;
@@ -76,7 +76,8 @@ Task<Result<>> Safeguards::review(SubjectView view, catalog::Record newest, bool
     if (!stands_in && !((same || made_unaware) && has_more_protection(bucket, winner))) continue;
     if (!stands_in) {
       job_.problem("bucket " + bucket.name +
-                   " keeps its versioning and object lock, which a later record lacks; check its "
+                   " keeps its versioning, object lock and default retention, which a later record "
+                   "lacks; check its "
                    "other settings");
     }
     buckets_.push_back({bucket, stands_in});
@@ -92,8 +93,7 @@ Result<> Safeguards::apply() {
   for (const catalog::Object& kept : std::exchange(versions_, {})) {
     FC_ASSIGN(const catalog::Found found,
               catalog.objects().open(kept.bucket, kept.key, kept.version.id()));
-    // One that cannot be read is left to `repair`, which copies its record all the same.
-    std::ignore = catalog.objects().revise(found.object, false, occasion);
+    FC_TRY(catalog.objects().revise(found.object, false, occasion));
   }
   for (const Mend& mend : std::exchange(buckets_, {})) {
     const catalog::Buckets::Edit edit = [&mend](catalog::Bucket& bucket) {

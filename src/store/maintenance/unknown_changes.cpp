@@ -158,8 +158,8 @@ class UnknownChanges {
     co_return ok();
   }
 
-  // A version that the catalog lacks would become current in the place of another, and cannot be
-  // read.
+  // Whether a version or marker that the catalog lacks would take the place of a current object,
+  // though it cannot be read or may have been removed long ago.
   Task<Result<bool>> would_hide_a_key(catalog::Record named) {
     const Result<std::optional<catalog::Object>> read = co_await read_object(named);
     if (read.is(Code::kCorrupt)) co_return false;
@@ -170,6 +170,7 @@ class UnknownChanges {
     if (current.is(Code::kNoSuchKey) || current.is(Code::kNoSuchBucket)) co_return false;
     FC_CO_TRY(current);
     if (current->version.rank > object->version.rank) co_return false;
+    if (may_be_forgotten(named)) co_return true;
     co_return co_await lacks_chunks(*object);
   }
 
@@ -181,9 +182,12 @@ class UnknownChanges {
     const catalog::Protection& protection = (*object)->protection;
     const catalog::Moment now = cluster_.timeline.moment();
     // Any other lock may have been lifted, and the version's deletion forgotten since.
-    const bool may_be_deleted =
-        from_unix_us(named.sequence) < cluster_.roster.ledger()->swept_until;
-    co_return may_be_deleted ? protection.binds_all(now) : protection.locks(now);
+    co_return may_be_forgotten(named) ? protection.binds_all(now) : protection.locks(now);
+  }
+
+  // Whether it may have been deleted so long ago that no record says so.
+  [[nodiscard]] bool may_be_forgotten(const catalog::Record& named) const {
+    return from_unix_us(named.sequence) < cluster_.roster.ledger()->swept_until;
   }
 
   Task<Result<bool>> would_harm(catalog::Record named, catalog::Record present) {
@@ -294,7 +298,8 @@ Task<Result<std::set<const Member*>>> settle_unknown_changes(Job& job,
           Code::kConflict,
           fmt::format(
               "nothing was merged, since {} changes on backend {} would replace objects with "
-              "versions that cannot be read, or undo changes made since the last recovery. "
+              "versions that cannot be read, hide them under versions or delete markers that may "
+              "have been removed long ago, or undo changes made since the last recovery. "
               "Put back the other backends that you have. Failing that, `--discard` keeps what "
               "the catalog has, and `--merge --accept-loss` gives that up",
               changes.harmful(), member->info.name));

@@ -108,6 +108,65 @@ TEST_F(LifecycleTest, ItFollowsAKeyAcrossPages) {
   EXPECT_EQ(versions(), "a4 a3");
 }
 
+TEST_F(LifecycleTest, APageThatEndsOnANullVersionDoesNotAgeTheOneAboveIt) {
+  ASSERT_TRUE(world.run(store().create_bucket("other", {})));
+  const auto write = [&](const std::string& name) {
+    const Write wanted{.key = name.substr(0, 1), .contents = name, .etag = name, .bucket = "other"};
+    ASSERT_TRUE(world.run(put(*frontend, wanted)));
+  };
+  const auto set_versioning = [&](catalog::Versioning versioning) {
+    amend([&](catalog::Bucket& bucket) { bucket.versioning = versioning; }, "other");
+  };
+  write("z0");
+  set_versioning(catalog::Versioning::kEnabled);
+  for (int count = 0; count < 998; ++count)
+    ASSERT_TRUE(world.run(store().delete_object("other", "a", {})));
+  write("z1");
+  ASSERT_TRUE(world.run(store().delete_object("other", "zz", {})));
+  set_versioning(catalog::Versioning::kSuspended);
+  set_rules({{.days = 1, .noncurrent_days = 1}}, "other");
+  run_for(2 * kDay);
+  expire();
+  EXPECT_EQ(versions("other"), "(z) z1");
+}
+
+TEST_F(LifecycleTest, NoncurrentDaysBeginAgainAfterARecoveryOrAMerge) {
+  set_rules({{.noncurrent_days = 5}});
+  add("a1");
+  hide("a");
+  run_for(10 * kDay);
+  world.set_zone("z0", DiskState::kFailing);
+  ASSERT_TRUE(recover_now());
+  serve();
+  run_for(10 * kDay);
+  world.set_zone("z0", DiskState::kUp);
+  repair_now();
+  run_for(4 * kDay);
+  EXPECT_EQ(expire(), "due by clock alone: 1");
+  ASSERT_TRUE(recover_now());
+  serve();
+  run_for(4 * kDay);
+  EXPECT_EQ(expire(), "due by clock alone: 1");
+  run_for(kDay);
+  EXPECT_EQ(expire(), "versions removed: 1, bytes expired: 2");
+}
+
+TEST_F(LifecycleTest, OnAFullStoreItKeepsWhatAnUnwrittenMarkerHidesAndGoesOnToOtherBuckets) {
+  ASSERT_TRUE(world.run(store().create_bucket("plain", {})));
+  ASSERT_TRUE(
+      world.run(put(*frontend, {.key = "k", .contents = "k1", .etag = "k1", .bucket = "plain"})));
+  set_rules({{.days = 1}}, "plain");
+  set_rules({{.days = 1, .noncurrent_days = 1}});
+  add("a1");
+  run_for(2 * kDay);
+  for (Disk& disk : world.disks) disk.refuses = "/records/";
+  EXPECT_THAT(expire(), HasSubstr("bucket bucket was left unfinished"));
+  EXPECT_EQ(versions("plain"), "");
+  run_for(2 * kDay);
+  expire();
+  EXPECT_EQ(versions(), "(a) a1");
+}
+
 TEST_F(LifecycleTest, AVersionThatAClientRestoresWhileItRunsStays) {
   int restored = 0;
   for (Duration delay = 0ms; delay < 400ms; delay += 10ms) {

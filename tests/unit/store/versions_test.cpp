@@ -139,6 +139,69 @@ TEST_F(VersionHistoryTest, AfterAPartialRecoveryNoVersionIsRemovedOrRevised) {
   EXPECT_TRUE(erase("k", version).value().version.named);
 }
 
+TEST_F(VersionHistoryTest, AMergeStopsBeforeAMarkerThatWasRemovedLongAgoHidesItsKey) {
+  add("k1");
+  const catalog::VersionId marker = hide("k");
+  Disk& disk = *holders_of("k", marker).front();
+  const Files snapshot = disk.files;
+  ASSERT_TRUE(erase("k", marker));
+  forget_deletions();
+  world.stop_all();
+  disk.files = snapshot;
+  EXPECT_THAT(
+      refusal_of(command(repair, {.unknown_changes = JobOptions::UnknownChanges::kMerge}, true)),
+      HasSubstr("removed long ago"));
+  repair_now({.unknown_changes = JobOptions::UnknownChanges::kDiscard});
+  serve();
+  EXPECT_EQ(versions(), "k1");
+}
+
+TEST_F(VersionHistoryTest, APartialRecoveryOfABackupNamesAMarkerThatMayHaveBeenRemoved) {
+  add("k1");
+  const catalog::VersionId marker = hide("k");
+  const std::string backup = world.back_up_catalog();
+  ASSERT_TRUE(erase("k", marker));
+  forget_deletions();
+  world.stop_all();
+  world.restore_catalog(backup);
+  for (const int disk : {0, 2, 4}) world.disks[disk].state = DiskState::kFailing;
+  EXPECT_THAT(recover_in_place({.partial = true}).value().problems,
+              Contains(HasSubstr(marker.hex())));
+}
+
+TEST_F(VersionHistoryTest, AMergeOfAnEarlierBucketOfTheSameNameLocksNothing) {
+  const catalog::VersionId marker = hide("k");
+  Disk& disk = *holders_of("").front();
+  Files snapshot = disk.files;
+  for (const Disk* holder : holders_of("k", marker)) {
+    for (const std::string& name : holder->names("/records/"))
+      snapshot[name] = holder->files.at(name);
+  }
+  ASSERT_TRUE(erase("k", marker));
+  ASSERT_TRUE(world.run(store().delete_bucket(kBucket)));
+  serve();
+  forget_deletions();
+  world.stop_all();
+  disk.files = snapshot;
+  EXPECT_GT(repair_now({.unknown_changes = JobOptions::UnknownChanges::kMerge})
+                .count(Count::kRecordsMerged),
+            0);
+  serve();
+  EXPECT_FALSE(world.run(store().find_bucket(kBucket)).value().has_locks);
+}
+
+TEST_F(VersionHistoryTest, AHoldOnAVersionThatIsLostCanBeLifted) {
+  const catalog::VersionId version = add("k1", {.hold = catalog::LegalHold::kOn});
+  for (Disk& disk : world.disks) {
+    for (const std::string& name : disk.names("/chunks/")) disk.files.erase(name);
+  }
+  ASSERT_EQ(repair_now().count(Count::kStripesLost), 1);
+  catalog::Object object = frontend->cluster().catalog->objects().find(kBucket, "k").value();
+  object.protection.hold = catalog::LegalHold::kOff;
+  EXPECT_TRUE(world.run(store().revise_version(object, false)));
+  EXPECT_TRUE(erase("k", version));
+}
+
 class MissedBucketTest : public VersionHistoryTest {
  protected:
   // Its record is left only on disks that then fail.
