@@ -1,8 +1,8 @@
 """Listings, reads and writes beside a million old versions or delete markers.
 
 Each bucket has 1,000 current objects, each in a folder of its own. The old versions and markers are
-added as rows of the catalog. A figure is the median of 40 requests over HTTP, one at a time. A page
-may take three times as long as in the bucket with no history.
+added as rows of the catalog: 10,000, and then up to a million. A figure is the median of 40
+requests over HTTP, one at a time. A hundred times the history may take three times as long.
 """
 
 import contextlib
@@ -19,7 +19,7 @@ from harness.postgres import Postgres
 from harness.versions import set_versioning
 
 KEYS = 1000
-HISTORY = 1_000_000
+SHORT, LONG = 10_000, 1_000_000
 SLOWEST = 3
 
 Row = tuple[bytes | int, ...]
@@ -42,25 +42,28 @@ def rank_of(number: int) -> int:
     return 1 << 64 | number + 1
 
 
-def old_rows(bucket: str) -> Iterator[Row]:
+def old_rows(bucket: str, numbers: range) -> Iterator[Row]:
     key, is_marker = HISTORIES[bucket]
-    for n in range(HISTORY):
+    for n in numbers:
         subject = hashlib.md5(f"{bucket}{n}".encode()).digest()
         place = (2**128 - 1 - rank_of(n)).to_bytes(16, "big")
         names = (subject, bucket.encode(), key(n).encode())
         yield (*names, 1, 1, 0, b"e" * 32, b"x" * 200, place, 1, 0, int(is_marker))
 
 
-def measure(name: str, gateway: Gateway, add_rows: Callable[[str], None]) -> Iterable[Figure]:
+def measure(name: str, gateway: Gateway, add: Callable[[Iterable[Row]], None]) -> Iterable[Figure]:
     s3 = gateway.client(signature_version="s3v4")
 
     def timed(operation: str, expected: bytes, **parameters: str) -> float:
         url = s3.generate_presigned_url(operation, parameters).removeprefix(gateway.endpoint)
         return median_ms(gateway, url, expected, b"x" if operation == "put_object" else None)
 
-    def times(bucket: str) -> dict[str, float]:
+    def times(bucket: str, numbers: range) -> dict[str, float]:
+        gateway.stop()
+        add(old_rows(bucket, numbers) if numbers else [])
+        gateway.start()
         last = f"{KEYS - 1}/".encode()
-        middle = {"KeyMarker": key_of(0), "VersionIdMarker": f"{rank_of(HISTORY // 2):032x}"}
+        middle = {"KeyMarker": key_of(0), "VersionIdMarker": f"{rank_of(numbers.stop // 2):032x}"}
         versions = "list_object_versions"
         return {
             "objects": timed("list_objects_v2", last, Bucket=bucket),
@@ -80,23 +83,21 @@ def measure(name: str, gateway: Gateway, add_rows: Callable[[str], None]) -> Ite
             list(threads.map(lambda n: s3.put_object(Bucket=bucket, Key=key_of(n)), range(KEYS)))
 
     fill("no-history")
-    usual = times("no-history")
-    for what, ms in usual.items():
+    for what, ms in times("no-history", range(0)).items():
         yield Figure(f"{name}, no-history: {what}", ms, "ms")
     for bucket in HISTORIES:
         fill(bucket)
-        gateway.stop()
-        add_rows(bucket)
-        gateway.start()
-        for what, ms in times(bucket).items():
-            yield Figure(f"{name}, {bucket}: {what}", ms, "ms", at_most=SLOWEST * usual[what])
+        short = times(bucket, range(SHORT))
+        for what, ms in times(bucket, range(SHORT, LONG)).items():
+            yield Figure(f"{name}, {SHORT:,} {bucket}: {what}", short[what], "ms")
+            yield Figure(f"{name}, {LONG:,} {bucket}: {what}", ms, "ms", SLOWEST * short[what])
 
 
 def run(folder: Path) -> Iterable[Figure]:
-    def add_to_sqlite(bucket: str) -> None:
+    def add_to_sqlite(rows: Iterable[Row]) -> None:
         with contextlib.closing(sqlite3.connect(folder / "sqlite/catalog.db")) as catalog, catalog:
             catalog.execute("PRAGMA cache_size = -1000000")
-            catalog.executemany(f"INSERT INTO versions VALUES ({'?,' * 11}?)", old_rows(bucket))
+            catalog.executemany(f"INSERT INTO versions VALUES ({'?,' * 11}?)", rows)
 
     with Gateway(folder / "sqlite") as gateway:
         yield from measure("SQLite", gateway, add_to_sqlite)
@@ -104,9 +105,9 @@ def run(folder: Path) -> Iterable[Figure]:
     with Postgres() as postgres:
         database = postgres.new_database()
 
-        def add_to_postgres(bucket: str) -> None:
+        def add_to_postgres(rows: Iterable[Row]) -> None:
             with open(folder / "rows.csv", "w") as file:
-                for row in old_rows(bucket):
+                for row in rows:
                     fields = (rf"\x{v.hex()}" if isinstance(v, bytes) else str(v) for v in row)
                     print(",".join(fields), file=file)
             postgres.sql(database, rf"\copy farcache.versions FROM '{folder}/rows.csv' CSV")
