@@ -9,7 +9,6 @@ import contextlib
 import hashlib
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from benchmarks.lib.figure import Figure
@@ -79,8 +78,8 @@ def measure(name: str, gateway: Gateway, add: Callable[[Iterable[Row]], None]) -
         s3.create_bucket(Bucket=bucket)
         s3.put_object(Bucket=bucket, Key=key_of(0), Body=b"x")
         set_versioning(s3, bucket)
-        with ThreadPoolExecutor(4) as threads:
-            list(threads.map(lambda n: s3.put_object(Bucket=bucket, Key=key_of(n)), range(KEYS)))
+        for number in range(KEYS):
+            s3.put_object(Bucket=bucket, Key=key_of(number))
 
     fill("no-history")
     for what, ms in times("no-history", range(0)).items():

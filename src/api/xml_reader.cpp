@@ -66,7 +66,7 @@ Outcome<> XmlNode::expect_only(std::initializer_list<std::string_view> names,
                                std::string_view repeated) const {
   if (!trim(text).empty()) return refuse(S3Code::kMalformedXML, name + " holds elements, not text");
   for (const XmlNode& node : children) {
-    if (node.name == repeated) continue;
+    if (!repeated.empty() && node.name == repeated) continue;
     if (std::ranges::count(names, node.name) == 0)
       return refuse(S3Code::kMalformedXML, name + " cannot hold " + quote(node.name));
     if (child(node.name) != &node)

@@ -300,6 +300,8 @@ Result<> validate(const Bucket& bucket) {
   FC_TRY(check_bucket_name(bucket.name));
   if (bucket.has_locks && bucket.versioning != Versioning::kEnabled)
     return fail(Code::kBucketState, "object lock needs the bucket's versioning to be enabled");
+  if (!bucket.has_locks && bucket.default_retention != DefaultRetention())
+    return fail(Code::kBucketState, "a default retention needs object lock");
   return ok();
 }
 

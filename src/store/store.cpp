@@ -199,7 +199,9 @@ Task<Result<>> Store::delete_bucket(std::string name) {
     co_return fail(Code::kUnavailable,
                    "the catalog is being compared with the backends, and may lack some objects");
   }
-  FC_CO_TRY(co_await change(*rooms_, Change::kRemoval, name, "", commit));
+  const Grounds grounds{.bucket = name, .locks = true};
+  const catalog::VersionId none;
+  FC_CO_TRY(co_await change(*rooms_, Change::kRemoval, name, "", commit, none, grounds));
   co_return co_await make_deletions_durable(rooms_->writing);
 }
 

@@ -108,10 +108,10 @@ def test_no_command_removes_a_locked_version_under_a_clock_that_is_ahead(make_st
 
     usual, store.env = store.env, store.env | clock_off_by(24 * 400)
     assert store.run_json("lifecycle")["due_by_clock_alone"] == 2
-    lose_catalog(store)
-    store.run("recover")
     report = store.run_json("lifecycle", "--trust-clock")
     assert (report["versions_removed"], report["versions_locked"]) == (1, 1)
+    lose_catalog(store)
+    store.run("recover")
     store.configure(encryption={"key": new_key()})
     for command in [("rewrite",), ("drain", "z0-0"), ("rebalance",), ("repair",), GC_NOW]:
         store.run(*command)

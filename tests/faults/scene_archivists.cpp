@@ -85,7 +85,7 @@ bool Archivists::settle(const Actor& actor, const std::string& what, VersionMode
   const bool expected = actor->crashed() || result.is(Code::kLocked) ||
                         result.is(Code::kConflict) ||
                         actor->cluster().roster.ledger()->any_unseen() ||
-                        outcome.find("may hold a lock") != std::string::npos ||
+                        outcome.find("may hold locks") != std::string::npos ||
                         outcome.ends_with("replaced during the upload") ||
                         scene_.excuses_change(actor, attempt.began, is_removal);
   if (result.is(Code::kInternal) || !expected) scene_.note(what + ": " + outcome);

@@ -1,4 +1,6 @@
 // Rules that are accepted are written back as a document that gives the same rules.
+#include <fmt/core.h>
+
 #include "api/lifecycle_xml.h"
 #include "fuzz.h"
 
@@ -14,15 +16,14 @@ api::Outcome<std::vector<catalog::LifecycleRule>> rules_in(const std::string& do
 }  // namespace
 
 void fuzz_one(std::string_view input) {
-  const std::string text(input);
-  const std::string days = "<Expiration><Days>1</Days></Expiration>";
-  for (const std::string& rule :
-       {text, "<Filter>" + text + "</Filter>" + days,
-        "<Filter><And><Prefix>" + text + "</Prefix></And></Filter>" + days,
-        "<Filter/><Expiration>" + text + "</Expiration>",
-        "<Filter/><Expiration><Date>" + text + "</Date></Expiration>"}) {
-    const auto rules = rules_in("<LifecycleConfiguration><Rule><Status>Enabled</Status>" + rule +
-                                "</Rule></LifecycleConfiguration>");
+  for (const std::string_view rule :
+       {"{}", "<Filter>{}</Filter><Expiration><Days>1</Days></Expiration>",
+        "<Prefix>{}</Prefix><Expiration><Days>1</Days></Expiration>",
+        "<Filter/><Expiration>{}</Expiration>",
+        "<Filter/><Expiration><Date>{}</Date></Expiration>"}) {
+    const auto rules = rules_in(fmt::format(
+        "<LifecycleConfiguration><Rule><Status>Enabled</Status>{}</Rule></LifecycleConfiguration>",
+        fmt::format(fmt::runtime(rule), input)));
     if (rules) require(rules_in(api::write_lifecycle(*rules)).value() == *rules);
   }
 }

@@ -25,10 +25,11 @@ class Calendar {
   }
 
   // A recovery or a merge may have brought back a version or marker that was removed long ago, and
-  // so only then made an object noncurrent.
-  [[nodiscard]] WallTime order_settled() const {
+  // so only then made an object noncurrent. The clock has no say in this.
+  [[nodiscard]] bool order_has_stood_for(int days) const {
     const auto ledger = cluster_.roster.ledger();
-    return std::max(ledger->recovered, ledger->merged);
+    return cluster_.timeline.now() - std::max(ledger->recovered, ledger->merged) >=
+           std::chrono::days(days);
   }
 
   [[nodiscard]] Ripeness on(const std::optional<catalog::Moment>& moment) const {

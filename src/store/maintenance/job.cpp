@@ -42,6 +42,16 @@ Result<> check_all_seen(const Cluster& cluster) {
               "bring them back and run `farcache repair`, or drain them");
 }
 
+Result<std::optional<catalog::Object>> find_version(Cluster& cluster, const std::string& bucket,
+                                                    const std::string& key,
+                                                    const catalog::VersionId& version) {
+  Result<catalog::Found> found = cluster.catalog->objects().open(bucket, key, version);
+  if (found.is(Code::kNoSuchKey) || found.is(Code::kNoSuchVersion) || found.is(Code::kNoSuchBucket))
+    return std::nullopt;
+  if (!found) return fail(found.error());
+  return std::move(found->object);
+}
+
 std::string describe(const catalog::Object& object) {
   const std::string version =
       object.version.named ? "version " + object.version.id().hex() + " of " : "";

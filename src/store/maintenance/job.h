@@ -13,6 +13,11 @@ inline const std::string kSweepLock = "gc";
 // For a job that changes keys. A change that only an unseen backend has would be outranked.
 Result<> check_all_seen(const Cluster& cluster);
 
+// Nothing if it has been removed. It blocks.
+Result<std::optional<catalog::Object>> find_version(Cluster& cluster, const std::string& bucket,
+                                                    const std::string& key,
+                                                    const catalog::VersionId& version);
+
 // For a report.
 std::string describe(const catalog::Object& object);
 

@@ -1,5 +1,8 @@
 // Each expiry is a change like a client's, on condition that what it was decided on still holds.
+#include <fmt/core.h>
+
 #include "base/log.h"
+#include "store/cluster/stored_ledger.h"
 #include "store/maintenance/batch.h"
 #include "store/maintenance/calendar.h"
 #include "store/writing/key_changes.h"
@@ -32,12 +35,28 @@ std::vector<std::string> prefixes_to_scan(const catalog::Bucket& bucket) {
   return prefixes;
 }
 
+Result<std::set<Id>> find_lost_blobs(catalog::Repairs& repairs) {
+  constexpr std::size_t kRepairsAtOnce = 1000;
+  std::set<Id> lost;
+  for (std::optional<catalog::Repair> after;;) {
+    FC_ASSIGN(const std::vector<catalog::Repair> most_urgent, repairs.list(after, kRepairsAtOnce));
+    for (const catalog::Repair& repair : most_urgent) {
+      if (repair.spare_chunks >= 0) return lost;
+      lost.insert(repair.stripe.blob);
+    }
+    if (most_urgent.size() < kRepairsAtOnce) return lost;
+    after = most_urgent.back();
+  }
+}
+
 class BucketExpiry {
  public:
-  BucketExpiry(Job& job, const Calendar& calendar, catalog::Bucket bucket)
+  BucketExpiry(Job& job, const Calendar& calendar, const std::set<Id>& lost_blobs,
+               catalog::Bucket bucket)
       : job_(job),
         cluster_(job.cluster),
         calendar_(calendar),
+        lost_blobs_(lost_blobs),
         bucket_(std::move(bucket)),
         batch_(job) {}
 
@@ -56,6 +75,8 @@ class BucketExpiry {
     catalog::Version last_kept;
     int noncurrent_kept = 0;  // Delete markers do not count.
     bool keeps_older = false;
+    std::vector<catalog::VersionId> unchecked;  // Kept ones that may have lost their chunks.
+    bool has_lost_version = false;
   };
 
   struct Expired {
@@ -63,6 +84,8 @@ class BucketExpiry {
     std::string_view rule;
     Count count;
     catalog::Condition condition;
+    std::optional<std::uint64_t>
+        replaced_size;  // Of an old `null` version that its marker replaces.
   };
 
   Task<Result<>> scan(std::string prefix) {
@@ -71,6 +94,9 @@ class BucketExpiry {
       FC_CO_ASSIGN(const auto page, co_await cluster_.ask([&] {
         return cluster_.catalog->objects().list_versions(query);
       }));
+      // After the listing, so that it knows of any merge whose versions are in it.
+      FC_CO_TRY(co_await read_ledger(cluster_));
+      FC_CO_TRY(check_all_seen(cluster_));
       for (const VersionSummary& entry : page.entries) {
         if (entry.is_latest) FC_CO_TRY(co_await end_key());
         FC_CO_TRY(co_await consider(entry));
@@ -90,37 +116,38 @@ class BucketExpiry {
 
   Task<Result<>> consider(VersionSummary entry) {
     if (entry.is_latest) {
-      walk_ = {.latest = entry, .previous = entry, .last_kept = entry.version};
+      walk_ = {.latest = entry, .previous = entry};
+      keep(entry.version);
       if (entry.version.is_marker) co_return ok();
       const Timing timing = [&](const LifecycleRule& rule) {
         return std::max(calendar_.on(rule.date), age_of(entry, rule.days));
       };
       FC_CO_ASSIGN(const LifecycleRule* const rule, co_await rule_for(entry, timing));
       if (rule == nullptr) co_return ok();
-      const Expired expired{entry, rule->id, Count::kObjectsExpired};
+      Expired expired{entry, rule->id, Count::kObjectsExpired};
+      FC_CO_ASSIGN(expired.replaced_size, co_await size_of_replaced_null(entry));
       co_return co_await batch_.add(expire(expired), kBytesPerExpiry);
     }
     if (!walk_ || walk_->latest.key != entry.key) co_return ok();
 
     const Timing timing = [&](const LifecycleRule& rule) {
-      if (walk_->noncurrent_kept < rule.noncurrent_kept) return Ripeness::kNotYet;
-      const VersionSummary& successor = walk_->previous;
-      return calendar_.after_days(
-          rule.noncurrent_days, successor.modified,
-          std::max(successor.version.birth(successor.sequence), calendar_.order_settled()));
+      const bool may_go = walk_->noncurrent_kept >= rule.noncurrent_kept &&
+                          calendar_.order_has_stood_for(rule.noncurrent_days);
+      return may_go ? age_of(walk_->previous, rule.noncurrent_days) : Ripeness::kNotYet;
     };
     FC_CO_ASSIGN(const LifecycleRule* rule, co_await rule_for(entry, timing));
     if (rule != nullptr) {
-      // No version goes for the sake of a successor that only the catalog may know.
-      const Id successor = cluster_.subject_of(bucket_.name, entry.key, walk_->last_kept.id());
-      FC_CO_ASSIGN(const auto waiting, co_await cluster_.ask([&] {
-        return cluster_.catalog->records().waiting(successor);
-      }));
-      if (waiting) rule = nullptr;
+      FC_CO_ASSIGN(const bool sound,
+                   co_await cluster_.ask([this] { return newer_versions_are_sound(); }));
+      if (!sound) rule = nullptr;
+      if (walk_->has_lost_version)
+        job_.problem(
+            fmt::format("old versions of {} in bucket {} stay, since a newer one cannot be read",
+                        quote(entry.key), bucket_.name));
     }
     walk_->previous = entry;
     if (rule == nullptr) {
-      walk_->last_kept = entry.version;
+      keep(entry.version);
       walk_->noncurrent_kept += entry.version.is_marker ? 0 : 1;
       walk_->keeps_older = true;
       co_return ok();
@@ -132,6 +159,37 @@ class BucketExpiry {
         entry.version.is_marker ? Count::kMarkersRemoved : Count::kVersionsRemoved,
         {.successor = walk_->last_kept.rank}};
     co_return co_await batch_.add(expire(expired), kBytesPerExpiry);
+  }
+
+  void keep(const catalog::Version& version) {
+    walk_->last_kept = version;
+    if (!lost_blobs_.empty() && !version.is_marker) walk_->unchecked.push_back(version.id());
+  }
+
+  // No version goes for the sake of one that cannot be read, or that only the catalog may know.
+  Result<bool> newer_versions_are_sound() {
+    const std::string& key = walk_->latest.key;
+    const auto is_lost = [this](const catalog::Part& part) {
+      return lost_blobs_.contains(part.blob.id);
+    };
+    for (const catalog::VersionId& version : std::exchange(walk_->unchecked, {})) {
+      FC_ASSIGN(const std::optional<catalog::Object> object,
+                find_version(cluster_, bucket_.name, key, version));
+      walk_->has_lost_version |= object && std::ranges::any_of(object->parts, is_lost);
+    }
+    const Id successor = cluster_.subject_of(bucket_.name, key, walk_->last_kept.id());
+    FC_ASSIGN(const auto waiting, cluster_.catalog->records().waiting(successor));
+    return !waiting && !walk_->has_lost_version;
+  }
+
+  Task<Result<std::optional<std::uint64_t>>> size_of_replaced_null(VersionSummary current) {
+    if (bucket_.versioning != catalog::Versioning::kSuspended || !current.version.named)
+      co_return std::nullopt;
+    FC_CO_ASSIGN(const std::optional<catalog::Object> null, co_await cluster_.ask([&] {
+      return find_version(cluster_, bucket_.name, current.key, catalog::VersionId());
+    }));
+    if (!null || null->version.is_marker) co_return std::nullopt;
+    co_return null->size;
   }
 
   Task<Result<>> end_key() {
@@ -170,12 +228,10 @@ class BucketExpiry {
           covers(rule, entry.key, entry.size) ? timing(rule) : Ripeness::kNotYet;
       if (ripeness == Ripeness::kNotYet) continue;
       if (!object) {
-        Result<catalog::Found> found = co_await cluster_.ask([&] {
-          return cluster_.catalog->objects().open(bucket_.name, entry.key, entry.version.id());
-        });
-        if (found.is(Code::kNoSuchKey) || found.is(Code::kNoSuchVersion)) co_return nullptr;
-        FC_CO_ASSIGN(catalog::Found present, std::move(found));
-        object = std::move(present.object);
+        FC_CO_ASSIGN(object, co_await cluster_.ask([&] {
+          return find_version(cluster_, bucket_.name, entry.key, entry.version.id());
+        }));
+        if (!object) co_return nullptr;
       }
       if (!has_tags_of(rule, object->attributes.tags)) continue;
       by_clock_alone = true;
@@ -205,6 +261,10 @@ class BucketExpiry {
     job_.add(expired.count);
     job_.add(Count::kBytesExpired, entry.size);
     tell(entry.key, "version", entry.version.id_as_text(), expired.rule);
+    if (!expired.replaced_size) co_return ok();
+    job_.add(Count::kVersionsRemoved);
+    job_.add(Count::kBytesExpired, *expired.replaced_size);
+    tell(entry.key, "version", "null", expired.rule);
     co_return ok();
   }
 
@@ -260,6 +320,7 @@ class BucketExpiry {
   Job& job_;
   Cluster& cluster_;
   const Calendar& calendar_;
+  const std::set<Id>& lost_blobs_;
   const catalog::Bucket bucket_;
   Batch batch_;
   std::optional<KeyWalk> walk_;
@@ -286,9 +347,11 @@ Task<Result<Report>> apply_lifecycle(Maintenance& maintenance, JobOptions option
   const WallTime settled = cluster.timeline.now() - Timeline::kLatestLanding;
   if (!job.options.dry_run) FC_CO_TRY(co_await flush_outbox(maintenance.writing, settled));
 
+  FC_CO_ASSIGN(const std::set<Id> lost_blobs,
+               co_await cluster.ask([&] { return find_lost_blobs(cluster.catalog->repairs()); }));
   const Calendar calendar(cluster, trust_clock);
   for (const catalog::Bucket& bucket : buckets) {
-    BucketExpiry expiry(job, calendar, bucket);
+    BucketExpiry expiry(job, calendar, lost_blobs, bucket);
     const Result<> done = co_await expiry.run();
     if (done || done.is(Code::kNoSuchBucket)) continue;
     if (cluster.tasks.stopping()) FC_CO_TRY(done);

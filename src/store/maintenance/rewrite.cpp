@@ -103,15 +103,9 @@ class Rewriting {
     co_return done;
   }
 
-  // Nothing if it has been deleted.
   Task<Result<std::optional<catalog::Object>>> find(const Name& name) {
-    Result<catalog::Found> found = co_await cluster_.ask(
-        [&] { return cluster_.catalog->objects().open(name.bucket, name.key, name.version); });
-    if (found.is(Code::kNoSuchKey) || found.is(Code::kNoSuchVersion) ||
-        found.is(Code::kNoSuchBucket))
-      co_return std::nullopt;
-    if (!found) co_return fail(found.error());
-    co_return std::move(found->object);
+    co_return co_await cluster_.ask(
+        [&] { return find_version(cluster_, name.bucket, name.key, name.version); });
   }
 
   Task<Result<>> rewrite_object(Name name, bool paces) {

@@ -56,10 +56,6 @@ Task<Result<>> Safeguards::review(SubjectView view, catalog::Record newest, bool
   if (winner.has_locks) co_return ok();
   const auto ledger = cluster_.roster.ledger();
   const bool stands_in = has_returned && newest.sequence == stand_in_sequence(*ledger);
-  // Otherwise a bucket that was created at another time is an earlier one of that name.
-  bool made_unaware = stands_in || (has_returned && ledger->partial &&
-                                    from_unix_us(newest.sequence) > ledger->recovered);
-
   std::map<catalog::Sequence, SubjectView::Version, std::greater<>> older;
   for (const SubjectView::Version& version : view.listed) older[version.named.sequence] = version;
   if (view.current) older[view.current->sequence] = {*view.current};
@@ -71,16 +67,22 @@ Task<Result<>> Safeguards::review(SubjectView view, catalog::Record newest, bool
     if (record.is(Code::kNotFound) || record.is(Code::kCorrupt)) continue;
     FC_CO_TRY(record);
     FC_CO_ASSIGN(const catalog::Bucket bucket, catalog::decode<catalog::Bucket>(record->body));
-    const bool same = bucket.created == winner.created;
-    if (same && from_unix_us(sequence) <= ledger->recovered) made_unaware = false;
-    if (!stands_in && !((same || made_unaware) && has_more_protection(bucket, winner))) continue;
-    if (!stands_in) {
+    if (stands_in) {
+      buckets_.push_back({bucket, true});
+      break;
+    }
+    if (!has_more_protection(bucket, winner)) continue;
+    if (bucket.created == winner.created) {
       job_.problem("bucket " + bucket.name +
                    " keeps its versioning, object lock and default retention, which a later record "
-                   "lacks; check its "
-                   "other settings");
+                   "lacks; check its other settings");
+      buckets_.push_back({bucket, false});
+    } else if (has_returned && ledger->partial) {
+      // It may as well have been deleted first, and a lock cannot be taken back.
+      job_.problem("bucket " + bucket.name +
+                   " was created again, and lacks the versioning or object lock that it had; if it "
+                   "was not meant to, set those and its rules again");
     }
-    buckets_.push_back({bucket, stands_in});
     break;
   }
   co_return ok();

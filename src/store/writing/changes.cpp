@@ -10,8 +10,8 @@ namespace farcache::store {
 namespace {
 
 constexpr std::size_t kDeletionsAtOnce = 32;
-constexpr Duration kComparisonPatience = std::chrono::seconds(10);
-constexpr Duration kComparisonPoll = std::chrono::milliseconds(20);
+constexpr Duration kWaitForComparison = std::chrono::seconds(10);
+constexpr Duration kDoubtPoll = std::chrono::milliseconds(20);
 
 Result<> as_unavailable(Result<> result) {
   if (!result) result.error().code = Code::kUnavailable;
@@ -56,7 +56,7 @@ Error unseen_may_hold(const std::string& what) {
 // A key's versions have unrelated subjects, so only the whole comparison shows that none is
 // missing.
 Task<Result<>> await_comparison(Cluster& cluster) {
-  const Instant deadline = cluster.runtime.now() + kComparisonPatience;
+  const Instant deadline = cluster.runtime.now() + kWaitForComparison;
   while (cluster.roster.ledger()->doubt != 0) {
     FC_CO_TRY(as_unavailable(cluster.ownership.check_catalog()));
     if (cluster.runtime.now() > deadline || cluster.tasks.stopping()) {
@@ -64,7 +64,7 @@ Task<Result<>> await_comparison(Cluster& cluster) {
                      "nothing was changed, since the catalog is being compared with the backends, "
                      "and may lack some versions of this key");
     }
-    co_await cluster.runtime.sleep(kComparisonPoll);
+    co_await cluster.runtime.sleep(kDoubtPoll);
   }
   co_return ok();
 }
@@ -105,7 +105,7 @@ Task<Result<>> vouch_for(Cluster& cluster, Id subject, Grounds grounds) {
   }));
   if (bucket.versioning == catalog::Versioning::kNever) co_return ok();
   if (!may_miss_a_lock) co_return co_await await_comparison(cluster);
-  co_return fail(unseen_may_hold("a lock on this version"));
+  co_return fail(unseen_may_hold("locks in this bucket"));
 }
 
 Task<Result<>> make_deletions_durable(Writing& writing) {

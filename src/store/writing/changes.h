@@ -16,7 +16,7 @@ using Commit = std::function<Result<std::optional<catalog::Record>>(WallTime now
 struct Grounds {
   std::string_view bucket;      // Whose versioning and locks apply. Empty for no key's change.
   bool other_versions = false;  // Such as which one is current.
-  bool locks = false;           // It removes or revises a version.
+  bool locks = false;           // It revises a version, or removes one or the bucket.
   bool settings = false;  // It carries over the other settings of the bucket that is its subject.
 };
 

@@ -54,6 +54,7 @@ def test_rules_come_back_as_they_were_given(s3, bucket):
         *(
             (f"<Filter/><Expiration>{inner}</Expiration>", 400)
             for inner in [
+                "<nameless:/>",
                 "<Days>0</Days>",
                 "<Days>1.5</Days>",
                 "<Days>1000001</Days>",

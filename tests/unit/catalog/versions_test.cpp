@@ -206,6 +206,8 @@ TEST_P(Versions, AKeyWithVersionsKeepsThemInABucketThatWasRestoredWithoutItsVers
 }
 
 TEST_P(Versions, NeitherVersioningNorLocksCanBeTakenAway) {
+  EXPECT_EQ(code_of(amend([](Bucket& bucket) { bucket.default_retention.count = 1; })),
+            Code::kBucketState);
   EXPECT_EQ(code_of(amend([](Bucket& bucket) { bucket.has_locks = true; })), Code::kBucketState);
   set_versioning(Versioning::kSuspended);
   EXPECT_EQ(code_of(amend([](Bucket& bucket) { bucket.versioning = Versioning::kNever; })),

@@ -1,3 +1,4 @@
+#include "store/cluster/stored_ledger.h"
 #include "unit/store/versions_fixture.h"
 
 namespace farcache::store::sim {
@@ -142,13 +143,63 @@ TEST_F(LifecycleTest, NoncurrentDaysBeginAgainAfterARecoveryOrAMerge) {
   world.set_zone("z0", DiskState::kUp);
   repair_now();
   run_for(4 * kDay);
-  EXPECT_EQ(expire(), "due by clock alone: 1");
+  EXPECT_EQ(expire(true), "nothing to do");
   ASSERT_TRUE(recover_now());
   serve();
   run_for(4 * kDay);
-  EXPECT_EQ(expire(), "due by clock alone: 1");
+  EXPECT_EQ(expire(true), "nothing to do");
   run_for(kDay);
   EXPECT_EQ(expire(), "versions removed: 1, bytes expired: 2");
+}
+
+TEST_F(LifecycleTest, ARunThatIsUnderWayStopsOnceABackendIsUnseen) {
+  set_rules({{.noncurrent_days = 1}});
+  add("a1");
+  hide("a");
+  run_for(2 * kDay);
+  auto other_run = world.open().cluster().catalog->cluster().try_lock("lifecycle").value();
+  const auto job = start(world.executor(), apply_lifecycle(frontend->maintenance(), {}, false));
+  world.pass(1s);
+  {
+    Amendment merge = world.run(Amendment::begin(frontend->cluster())).value();
+    merge.ledger.backends.begin()->second.unseen = true;
+    ASSERT_TRUE(world.run(merge.save()));
+  }
+  other_run.reset();
+  world.run_until([&] { return job.ready(); });
+  EXPECT_THAT(job.value().value().summary(), HasSubstr("left unfinished"));
+  EXPECT_EQ(versions(), "(a) a1");
+}
+
+TEST_F(LifecycleTest, OldVersionsStayWhileANewerOneCannotBeRead) {
+  set_rules({{.noncurrent_days = 1, .noncurrent_kept = 1}});
+  add("a1");
+  const catalog::VersionId lost = add("a2");
+  const std::string blob = blob_of("a").id.hex();
+  for (const char* name : {"a3", "b1", "b2", "b3"}) add(name);
+  for (Disk& disk : world.disks) {
+    for (const std::string& name : disk.names(blob)) disk.files.erase(name);
+  }
+  repair_now();
+  run_for(2 * kDay);
+  EXPECT_THAT(expire(), HasSubstr("since a newer one cannot be read"));
+  ASSERT_TRUE(erase("a", lost));
+  EXPECT_EQ(versions(), "a3 a1 b3 b2");
+}
+
+TEST_F(LifecycleTest, ItCountsTheNullVersionThatAMarkerReplaces) {
+  ASSERT_TRUE(world.run(store().create_bucket("other", {})));
+  for (const auto next : {catalog::Versioning::kEnabled, catalog::Versioning::kSuspended}) {
+    ASSERT_TRUE(
+        world.run(put(*frontend, {.key = "k", .contents = "k1", .etag = "k1", .bucket = "other"})));
+    amend([&](catalog::Bucket& bucket) { bucket.versioning = next; }, "other");
+  }
+  set_rules({{.days = 1}}, "other");
+  run_for(2 * kDay);
+  for (const bool dry_run : {true, false})
+    EXPECT_EQ(expire(false, {.dry_run = dry_run}),
+              "objects expired: 1, versions removed: 1, bytes expired: 4");
+  EXPECT_EQ(versions("other"), "(k) k1");
 }
 
 TEST_F(LifecycleTest, OnAFullStoreItKeepsWhatAnUnwrittenMarkerHidesAndGoesOnToOtherBuckets) {

@@ -132,7 +132,8 @@ TEST_F(VersionHistoryTest, AfterAPartialRecoveryNoVersionIsRemovedOrRevised) {
   frontend = &world.frontend();
   // Makes the bucket again if its record was missed.
   std::ignore = world.run(store().create_bucket(kBucket, {}, true));
-  EXPECT_THAT(refusal_of(erase("k", version)), HasSubstr("may hold a lock"));
+  EXPECT_THAT(refusal_of(erase("k", version)), HasSubstr("may hold locks"));
+  EXPECT_THAT(refusal_of(world.run(store().delete_bucket(kBucket))), HasSubstr("may hold locks"));
   for (Disk& disk : world.disks) disk.state = DiskState::kUp;
   repair_now();
   world.pass(5s);
@@ -243,7 +244,7 @@ TEST_F(MissedBucketTest, OneThatStandsInTakesNoSettingsAndGivesWayToItsRecord) {
   EXPECT_EQ(versions(), "k2 k1");
 }
 
-TEST_F(MissedBucketTest, OneThatAClientCreatesAgainGetsItsLocksBack) {
+TEST_F(MissedBucketTest, OneThatAClientCreatesAgainIsReportedAndNotLocked) {
   hide_bucket();
   set_all(holders, DiskState::kFailing);
   world.pass(10s);
@@ -251,9 +252,9 @@ TEST_F(MissedBucketTest, OneThatAClientCreatesAgainGetsItsLocksBack) {
   ASSERT_TRUE(recover_now({.partial = true}));
   serve();
   ASSERT_FALSE(world.run(store().find_bucket(kBucket)).value().has_locks);
-  const catalog::Bucket after = bucket_after_repair();
-  EXPECT_TRUE(after.has_locks);
-  EXPECT_TRUE(after.default_retention == bucket.default_retention);
+  set_all(holders, DiskState::kUp);
+  EXPECT_THAT(repair_now().problems, Contains(HasSubstr("was created again")));
+  EXPECT_FALSE(world.run(store().find_bucket(kBucket)).value().has_locks);
 }
 
 // The records of a copy of the deployment come onto production's first disk.
@@ -264,6 +265,7 @@ class VersionCloneTest : public VersionsTest {
       const std::function<void()>& change, const std::function<void()>& meanwhile = [] {}) {
     const auto all_disks = [this] {
       std::vector<Files> files;
+      files.reserve(world.disks.size());
       for (const Disk& disk : world.disks) files.push_back(disk.files);
       return files;
     };
