@@ -5,7 +5,7 @@
 
 namespace farcache::store {
 
-enum class Ripeness { kNotYet, kByClockAlone, kDue };
+enum class Ripeness { kNotYet, kByClockAlone, kHeldBack, kDue };
 
 // Says whether a lifecycle rule's time has come. The clock may be wrong, so the deployment's own
 // time must agree.

@@ -3,13 +3,12 @@
 #include "store/cluster/shared_values.h"
 #include "store/format/stripe.h"
 #include "store/maintenance/blob_copier.h"
+#include "store/maintenance/chunk_presence.h"
 
 namespace farcache::store {
 namespace {
 
 constexpr std::size_t kCensusPage = 1000;
-// The queue is most endangered first, and beyond this many its entries are not counted.
-constexpr std::size_t kMostSuspectsCounted = 2'000'000;
 constexpr int kRestPerCount = 100;
 constexpr int kRestPerCountAfterAChange = 3;
 constexpr Duration kCensusPoll = std::chrono::milliseconds(5);
@@ -24,7 +23,8 @@ std::set<std::string> backends_down(const Cluster& cluster) {
 
 class Counting {
  public:
-  explicit Counting(Cluster& cluster) : cluster_(cluster) {
+  Counting(Cluster& cluster, const ChunkPresence& presence)
+      : cluster_(cluster), presence_(presence) {
     census_.down = backends_down(cluster);
     for (const Member* member : cluster.fleet.members()) {
       if (!member->retired) zones_.emplace(member->zone, member->info.zone);
@@ -32,15 +32,7 @@ class Counting {
     for (const auto& [number, name] : zones_) census_.surviving[name] = {};
   }
 
-  // Each of these blocks for one page, and says whether there may be another.
-  Result<bool> read_suspects() {
-    FC_ASSIGN(const auto page, cluster_.catalog->repairs().list(last_repair_, kCensusPage));
-    for (const catalog::Repair& repair : page) {
-      if (repair.suspect != 0) suspects_[repair.stripe] = repair.suspect;
-      last_repair_ = repair;
-    }
-    return page.size() == kCensusPage && suspects_.size() < kMostSuspectsCounted;
-  }
+  // It blocks for one page, and says whether there may be another.
   Result<bool> count_stored() {
     if (more_objects_) {
       FC_ASSIGN(more_objects_, count_objects());
@@ -74,25 +66,13 @@ class Counting {
     return page.size() == kCensusPage;
   }
 
-  [[nodiscard]] Locations present_chunks(const catalog::Blob& blob, std::uint32_t stripe) const {
-    const auto found = suspects_.find({blob.id, stripe});
-    const policy::ChunkSet suspect = found == suspects_.end() ? 0 : found->second;
-    Locations present;
-    for (int index = 0; index < blob.width(); ++index) {
-      const Member* member =
-          cluster_.fleet.find(blob.locations[std::size_t{stripe} * blob.width() + index]);
-      if (member != nullptr && !member->down() && !suspect[index]) present.push_back(member->id);
-    }
-    return present;
-  }
-
   void count(const catalog::ObjectLayout& object) {
     bool readable = true;
     std::set<int> fatal_zones;
     for (const catalog::Blob& blob : object.blobs) {
       census_.widest_stripe = std::max(census_.widest_stripe, blob.width());
       for (std::uint32_t stripe = 0; stripe < blob.stripes(); ++stripe) {
-        const Locations present = present_chunks(blob, stripe);
+        const Locations present = presence_.of(blob, stripe);
         const auto spare = std::ssize(present) - blob.data_chunks;
         readable &= spare >= 0;
         for (const auto& [zone, name] : zones_) {
@@ -137,9 +117,8 @@ class Counting {
   }
 
   Cluster& cluster_;
+  const ChunkPresence& presence_;
   std::map<int, std::string> zones_;
-  std::map<catalog::StripeId, std::uint64_t> suspects_;
-  std::optional<catalog::Repair> last_repair_;
   Id last_subject_;
   Id last_blob_;
   bool more_objects_ = true;
@@ -150,12 +129,11 @@ class Counting {
 }  // namespace
 
 Task<Result<Census>> take_census(Cluster& cluster) {
-  Counting counting(cluster);
-  for (const auto read_page : std::array{&Counting::read_suspects, &Counting::count_stored}) {
-    for (bool more = true; more;) {
-      if (cluster.tasks.stopping()) co_return fail(interrupted());
-      FC_CO_ASSIGN(more, co_await cluster.ask([&] { return (counting.*read_page)(); }));
-    }
+  FC_CO_ASSIGN(const ChunkPresence presence, co_await ChunkPresence::learn(cluster));
+  Counting counting(cluster, presence);
+  for (bool more = true; more;) {
+    if (cluster.tasks.stopping()) co_return fail(interrupted());
+    FC_CO_ASSIGN(more, co_await cluster.ask([&] { return counting.count_stored(); }));
   }
   co_return counting.census();
 }

@@ -1,19 +1,21 @@
 // Each expiry is a change like a client's, on condition that what it was decided on still holds.
 #include <fmt/core.h>
 
-#include "base/log.h"
 #include "store/cluster/stored_ledger.h"
 #include "store/maintenance/batch.h"
 #include "store/maintenance/calendar.h"
+#include "store/maintenance/chunk_presence.h"
+#include "store/maintenance/upload_expiry.h"
 #include "store/writing/key_changes.h"
 #include "store/writing/records.h"
 
 namespace farcache::store {
 namespace {
 
-constexpr std::array kLifecycleCounts{
-    Count::kObjectsExpired,   Count::kVersionsRemoved, Count::kMarkersRemoved, Count::kBytesExpired,
-    Count::kUploadsAbandoned, Count::kVersionsLocked,  Count::kDueByClockAlone};
+constexpr std::array kLifecycleCounts{Count::kObjectsExpired,   Count::kVersionsRemoved,
+                                      Count::kMarkersRemoved,   Count::kBytesExpired,
+                                      Count::kUploadsAbandoned, Count::kVersionsLocked,
+                                      Count::kVersionsHeldBack, Count::kDueByClockAlone};
 // What a deletion's records weigh against the job's rate.
 constexpr std::uint64_t kBytesPerExpiry = 16 * kKiB;
 
@@ -35,34 +37,20 @@ std::vector<std::string> prefixes_to_scan(const catalog::Bucket& bucket) {
   return prefixes;
 }
 
-Result<std::set<Id>> find_lost_blobs(catalog::Repairs& repairs) {
-  constexpr std::size_t kRepairsAtOnce = 1000;
-  std::set<Id> lost;
-  for (std::optional<catalog::Repair> after;;) {
-    FC_ASSIGN(const std::vector<catalog::Repair> most_urgent, repairs.list(after, kRepairsAtOnce));
-    for (const catalog::Repair& repair : most_urgent) {
-      if (repair.spare_chunks >= 0) return lost;
-      lost.insert(repair.stripe.blob);
-    }
-    if (most_urgent.size() < kRepairsAtOnce) return lost;
-    after = most_urgent.back();
-  }
-}
-
 class BucketExpiry {
  public:
-  BucketExpiry(Job& job, const Calendar& calendar, const std::set<Id>& lost_blobs,
+  BucketExpiry(Job& job, const Calendar& calendar, const ChunkPresence& chunks,
                catalog::Bucket bucket)
       : job_(job),
         cluster_(job.cluster),
         calendar_(calendar),
-        lost_blobs_(lost_blobs),
+        chunks_(chunks),
         bucket_(std::move(bucket)),
         batch_(job) {}
 
   Task<Result<>> run() {
     for (const std::string& prefix : prefixes_to_scan(bucket_)) FC_CO_TRY(co_await scan(prefix));
-    co_return co_await abort_uploads();
+    co_return co_await expire_uploads(job_, calendar_, bucket_);
   }
 
  private:
@@ -84,8 +72,8 @@ class BucketExpiry {
     std::string_view rule;
     Count count;
     catalog::Condition condition;
-    std::optional<std::uint64_t>
-        replaced_size;  // Of an old `null` version that its marker replaces.
+    // That of an old `null` version that its marker replaces.
+    std::optional<std::uint64_t> replaced_size;
   };
 
   Task<Result<>> scan(std::string prefix) {
@@ -131,15 +119,18 @@ class BucketExpiry {
     if (!walk_ || walk_->latest.key != entry.key) co_return ok();
 
     const Timing timing = [&](const LifecycleRule& rule) {
-      const bool may_go = walk_->noncurrent_kept >= rule.noncurrent_kept &&
-                          calendar_.order_has_stood_for(rule.noncurrent_days);
-      return may_go ? age_of(walk_->previous, rule.noncurrent_days) : Ripeness::kNotYet;
+      if (walk_->noncurrent_kept < rule.noncurrent_kept) return Ripeness::kNotYet;
+      const Ripeness age = age_of(walk_->previous, rule.noncurrent_days);
+      return age == Ripeness::kDue && !calendar_.order_has_stood_for(rule.noncurrent_days)
+                 ? Ripeness::kHeldBack
+                 : age;
     };
     FC_CO_ASSIGN(const LifecycleRule* rule, co_await rule_for(entry, timing));
     if (rule != nullptr) {
       FC_CO_ASSIGN(const bool sound,
                    co_await cluster_.ask([this] { return newer_versions_are_sound(); }));
       if (!sound) rule = nullptr;
+      job_.add(Count::kVersionsHeldBack, sound ? 0 : 1);
       if (walk_->has_lost_version)
         job_.problem(
             fmt::format("old versions of {} in bucket {} stay, since a newer one cannot be read",
@@ -163,15 +154,13 @@ class BucketExpiry {
 
   void keep(const catalog::Version& version) {
     walk_->last_kept = version;
-    if (!lost_blobs_.empty() && !version.is_marker) walk_->unchecked.push_back(version.id());
+    if (!version.is_marker) walk_->unchecked.push_back(version.id());
   }
 
   // No version goes for the sake of one that cannot be read, or that only the catalog may know.
   Result<bool> newer_versions_are_sound() {
     const std::string& key = walk_->latest.key;
-    const auto is_lost = [this](const catalog::Part& part) {
-      return lost_blobs_.contains(part.blob.id);
-    };
+    const auto is_lost = [this](const catalog::Part& part) { return !chunks_.can_read(part.blob); };
     for (const catalog::VersionId& version : std::exchange(walk_->unchecked, {})) {
       FC_ASSIGN(const std::optional<catalog::Object> object,
                 find_version(cluster_, bucket_.name, key, version));
@@ -222,7 +211,7 @@ class BucketExpiry {
   // One by which the version is due, unless it is locked. Null if there is none.
   Task<Result<const LifecycleRule*>> rule_for(VersionSummary entry, const Timing& timing) {
     std::optional<catalog::Object> object;
-    bool by_clock_alone = false;
+    Ripeness ripest = Ripeness::kNotYet;
     for (const LifecycleRule& rule : bucket_.lifecycle) {
       const Ripeness ripeness =
           covers(rule, entry.key, entry.size) ? timing(rule) : Ripeness::kNotYet;
@@ -234,14 +223,15 @@ class BucketExpiry {
         if (!object) co_return nullptr;
       }
       if (!has_tags_of(rule, object->attributes.tags)) continue;
-      by_clock_alone = true;
+      ripest = std::max(ripest, ripeness);
       if (ripeness != Ripeness::kDue) continue;
       // A current version only gets a delete marker above it.
       if (entry.is_latest || !object->protection.locks(cluster_.timeline.moment())) co_return &rule;
       job_.add(Count::kVersionsLocked);
       co_return nullptr;
     }
-    job_.add(Count::kDueByClockAlone, by_clock_alone ? 1 : 0);
+    job_.add(Count::kDueByClockAlone, ripest == Ripeness::kByClockAlone ? 1 : 0);
+    job_.add(Count::kVersionsHeldBack, ripest == Ripeness::kHeldBack ? 1 : 0);
     co_return nullptr;
   }
 
@@ -260,67 +250,18 @@ class BucketExpiry {
     }
     job_.add(expired.count);
     job_.add(Count::kBytesExpired, entry.size);
-    tell(entry.key, "version", entry.version.id_as_text(), expired.rule);
+    log_expiry(job_, bucket_, entry.key, "version", entry.version.id_as_text(), expired.rule);
     if (!expired.replaced_size) co_return ok();
     job_.add(Count::kVersionsRemoved);
     job_.add(Count::kBytesExpired, *expired.replaced_size);
-    tell(entry.key, "version", "null", expired.rule);
-    co_return ok();
-  }
-
-  void tell(std::string_view key, const char* kind, std::string_view id,
-            std::string_view rule) const {
-    log::info(job_.options.dry_run ? "would expire" : "expired",
-              {{"bucket", bucket_.name}, {"key", key}, {kind, id}, {"rule", rule}});
-  }
-
-  Task<Result<>> abort_uploads() {
-    catalog::ListQuery query{.bucket = bucket_.name};
-    for (bool more = true; more;) {
-      FC_CO_ASSIGN(const auto page,
-                   co_await cluster_.ask([&] { return cluster_.catalog->uploads().list(query); }));
-      for (const catalog::Upload& upload : page.entries) {
-        FC_CO_TRY(co_await consider_upload(upload));
-        query.after_key = upload.key;
-        query.after_upload_id = upload.id;
-      }
-      more = page.truncated;
-    }
-    co_return ok();
-  }
-
-  Task<Result<>> consider_upload(catalog::Upload upload) {
-    const std::optional<Id> id = Id::parse(upload.id);
-    const WallTime birth =
-        id ? from_unix_us(static_cast<std::int64_t>(id->leading_bits())) : upload.initiated;
-    const auto ripeness = [&](const LifecycleRule& rule) {
-      return covers(rule, upload.key, 0)
-                 ? calendar_.after_days(rule.upload_days, upload.initiated, birth)
-                 : Ripeness::kNotYet;
-    };
-    const LifecycleRule& rule = *std::ranges::max_element(bucket_.lifecycle, {}, ripeness);
-    job_.add(Count::kDueByClockAlone, ripeness(rule) == Ripeness::kByClockAlone ? 1 : 0);
-    if (ripeness(rule) != Ripeness::kDue) co_return ok();
-    if (!job_.options.dry_run) {
-      FC_CO_TRY(co_await admit(cluster_, Ownership::Change::kRemoval));
-      const Result<> aborted = co_await cluster_.ask([&]() -> Result<> {
-        FC_ASSIGN(const catalog::Bucket now, cluster_.catalog->buckets().find(bucket_.name));
-        if (now.sequence != bucket_.sequence)
-          return fail(Code::kConflict, "its rules have changed");
-        return cluster_.catalog->uploads().abort(upload.id, cluster_.timeline.now());
-      });
-      if (aborted.is(Code::kNoSuchUpload) || aborted.is(Code::kConflict)) co_return ok();
-      FC_CO_TRY(aborted);
-    }
-    job_.add(Count::kUploadsAbandoned);
-    tell(upload.key, "upload", upload.id, rule.id);
+    log_expiry(job_, bucket_, entry.key, "version", "null", expired.rule);
     co_return ok();
   }
 
   Job& job_;
   Cluster& cluster_;
   const Calendar& calendar_;
-  const std::set<Id>& lost_blobs_;
+  const ChunkPresence& chunks_;
   const catalog::Bucket bucket_;
   Batch batch_;
   std::optional<KeyWalk> walk_;
@@ -344,14 +285,14 @@ Task<Result<Report>> apply_lifecycle(Maintenance& maintenance, JobOptions option
   FC_CO_TRY(co_await job.begin_changing());
   FC_CO_ASSIGN(const HeldLock lock, co_await job.wait_for_lock("lifecycle"));
 
+  // A successor that still waits for its record would hold its old versions back.
   const WallTime settled = cluster.timeline.now() - Timeline::kLatestLanding;
   if (!job.options.dry_run) FC_CO_TRY(co_await flush_outbox(maintenance.writing, settled));
 
-  FC_CO_ASSIGN(const std::set<Id> lost_blobs,
-               co_await cluster.ask([&] { return find_lost_blobs(cluster.catalog->repairs()); }));
+  FC_CO_ASSIGN(const ChunkPresence chunks, co_await ChunkPresence::learn(cluster));
   const Calendar calendar(cluster, trust_clock);
   for (const catalog::Bucket& bucket : buckets) {
-    BucketExpiry expiry(job, calendar, lost_blobs, bucket);
+    BucketExpiry expiry(job, calendar, chunks, bucket);
     const Result<> done = co_await expiry.run();
     if (done || done.is(Code::kNoSuchBucket)) continue;
     if (cluster.tasks.stopping()) FC_CO_TRY(done);

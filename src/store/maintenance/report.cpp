@@ -51,6 +51,7 @@ std::string_view name_of(Count count) {
                               "markers_removed",
                               "bytes_expired",
                               "versions_locked",
+                              "versions_held_back",
                               "due_by_clock_alone"};
   static_assert(kNames.size() == static_cast<std::size_t>(Count::kDueByClockAlone) + 1);
   return kNames.at(static_cast<std::size_t>(count));

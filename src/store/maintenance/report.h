@@ -50,6 +50,7 @@ enum class Count {
   kMarkersRemoved,
   kBytesExpired,
   kVersionsLocked,
+  kVersionsHeldBack,
   kDueByClockAlone,
 };
 // As in a command's JSON.

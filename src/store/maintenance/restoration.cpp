@@ -80,6 +80,8 @@ Task<Result<>> Restoration::take_newest(SubjectView view, int relistings) {
                  has_returned ? record : safeguards_.choose(view.current, *record));
     co_return co_await keep(chosen);
   }
+  // An interrupted run may have taken the record, and not what goes with it.
+  FC_CO_TRY(co_await review(view));
   co_return view.current ? count(*view.current) : ok();
 }
 

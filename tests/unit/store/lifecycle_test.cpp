@@ -143,11 +143,11 @@ TEST_F(LifecycleTest, NoncurrentDaysBeginAgainAfterARecoveryOrAMerge) {
   world.set_zone("z0", DiskState::kUp);
   repair_now();
   run_for(4 * kDay);
-  EXPECT_EQ(expire(true), "nothing to do");
+  EXPECT_EQ(expire(true), "versions held back: 1");
   ASSERT_TRUE(recover_now());
   serve();
   run_for(4 * kDay);
-  EXPECT_EQ(expire(true), "nothing to do");
+  EXPECT_EQ(expire(true), "versions held back: 1");
   run_for(kDay);
   EXPECT_EQ(expire(), "versions removed: 1, bytes expired: 2");
 }
@@ -185,6 +185,18 @@ TEST_F(LifecycleTest, OldVersionsStayWhileANewerOneCannotBeRead) {
   EXPECT_THAT(expire(), HasSubstr("since a newer one cannot be read"));
   ASSERT_TRUE(erase("a", lost));
   EXPECT_EQ(versions(), "a3 a1 b3 b2");
+}
+
+TEST_F(LifecycleTest, OldVersionsStayWhileTheBackendsOfANewerOneAreAway) {
+  set_rules({{.noncurrent_days = 1}});
+  add("a1");
+  add("a2");
+  run_for(2 * kDay);
+  const std::array disks{&disk_of("a", 0), &disk_of("a", 1), &disk_of("a", 2)};
+  for (Disk* disk : disks) disk->set_mounted(false);
+  EXPECT_THAT(expire(), HasSubstr("since a newer one cannot be read"));
+  disks.front()->set_mounted(true);
+  EXPECT_EQ(expire(), "versions removed: 1, bytes expired: 2");
 }
 
 TEST_F(LifecycleTest, ItCountsTheNullVersionThatAMarkerReplaces) {
