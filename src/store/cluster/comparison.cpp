@@ -26,6 +26,11 @@ Task<Result<>> declare_behind(Cluster& cluster, catalog::Record record) {
   co_return co_await amendment.save();
 }
 
+bool is_revived(const Ledger& ledger, const SubjectView& view,
+                const SubjectView::Version& version) {
+  return !view.current && from_unix_us(version.named.sequence) < ledger.swept_until;
+}
+
 // The catalog knew every key when it last forgot deletions, and has known every change since unless
 // it is in doubt. A record that it lacks all the same, on so few backends that the others must have
 // had it too, came with old files or a clone's, which no mark gave away.
@@ -33,8 +38,8 @@ bool is_stray(const Cluster& cluster, const SubjectView& view, const SubjectView
               Names witnesses) {
   const auto ledger = cluster.roster.own_ledger();
   for (const BackendId id : version.copies) witnesses.erase(cluster.fleet.name_of(id));
-  const bool revived = !view.current && from_unix_us(version.named.sequence) < ledger->swept_until;
-  return (revived || ledger->doubt == 0) && sees_every_record(*ledger, witnesses);
+  return (is_revived(*ledger, view, version) || ledger->doubt == 0) &&
+         sees_every_record(*ledger, witnesses);
 }
 
 // Their labels then fit no longer, and `repair` asks what is to become of their records.
@@ -94,6 +99,11 @@ Task<Result<Agreement>> compare_subject(Cluster& cluster, SubjectView view,
     FC_CO_TRY(co_await declare_outdated(cluster, witnessed.copies));
     co_return Agreement::kUnclear;
   }
+  // The backends that are away will show whether it is a stray one.
+  const auto ledger = cluster.roster.own_ledger();
+  if (is_revived(*ledger, view, witnessed) &&
+      is_stray(cluster, view, witnessed, absent_from(*ledger, {})))
+    co_return Agreement::kUnclear;
   FC_CO_TRY(co_await declare_behind(cluster, newest.named));
   co_return Agreement::kBehind;
 }

@@ -138,7 +138,7 @@ Task<Result<bool>> Restoration::expunge(catalog::Record record, bool surely) {
     blob = object->parts.front().blob.id;
   }
   // Nothing can have deleted such a version, so it is its record that was lost.
-  surely &= object == nullptr || !object->protection.binds_all(cluster_.timeline.moment());
+  surely &= object == nullptr || !cannot_have_ended(object->protection, cluster_.timeline.moment());
   if (!surely && object != nullptr && object->version.is_marker) {
     job_.problem(
         "a delete marker has no record in sight, and may have been removed since this catalog's "

@@ -21,6 +21,11 @@ Result<std::optional<catalog::Object>> object_in(const std::optional<catalog::Re
   return std::get<catalog::Object>(std::move(decoded));
 }
 
+bool cannot_have_ended(const catalog::Protection& lock, const catalog::Moment& now) {
+  return lock.mode == catalog::RetentionMode::kCompliance && now.date < lock.until.date &&
+         now.watched + kUnmarkedWatch < lock.until.watched;
+}
+
 bool keeps_retention_of(const catalog::Object& held, const catalog::Object& other,
                         const catalog::Moment& now) {
   return other.version == held.version && other.etag == held.etag &&
@@ -35,12 +40,7 @@ Result<catalog::Record> Safeguards::choose(const std::optional<catalog::Record>&
                                            catalog::Record incoming) {
   FC_ASSIGN(const std::optional<catalog::Object> held, object_in(present));
   const catalog::Moment now = cluster_.timeline.moment();
-  // By neither clock can it have ended.
-  if (!held || held->protection.mode != catalog::RetentionMode::kCompliance ||
-      now.date >= held->protection.until.date ||
-      now.watched + kUnmarkedWatch >= held->protection.until.watched) {
-    return incoming;
-  }
+  if (!held || !cannot_have_ended(held->protection, now)) return incoming;
   FC_ASSIGN(const std::optional<catalog::Object> other, object_in(incoming));
   if (other && keeps_retention_of(*held, *other, now)) return incoming;
   job_.problem(describe(*held) +

@@ -7,6 +7,10 @@ namespace farcache::store {
 // Nothing for no record, a deletion or a bucket.
 Result<std::optional<catalog::Object>> object_in(const std::optional<catalog::Record>& record);
 
+// Whether it is a compliance retention that runs on by both clocks, so that no catalog can have
+// rightly removed its version.
+bool cannot_have_ended(const catalog::Protection& lock, const catalog::Moment& now);
+
 // Whether `other` is the same version, and its retention ends no sooner.
 bool keeps_retention_of(const catalog::Object& held, const catalog::Object& other,
                         const catalog::Moment& now);

@@ -217,6 +217,22 @@ TEST_F(Identities, OldFilesUnderANewMarkMakeTheirBackendOutdatedAndNotTheCatalog
   EXPECT_EQ(recover_now().value().count(Count::kObjects), 3U);
 }
 
+TEST_F(Identities, OldFilesThatTurnUpWhileAZoneIsAwayLeaveTheCatalogInUse) {
+  serve();
+  fill(20);
+  Files snapshot = world.disks[0].files;
+  delete_all();
+  forget_deletions();
+  world.disks[0].files.merge(snapshot);
+  world.set_zone("z2", DiskState::kFailing);
+
+  repair_now();
+  world.pass(5s);
+  fill(1);
+  world.set_zone("z2", DiskState::kUp);
+  EXPECT_THAT(collect_now().value().problems, Contains(HasSubstr("cannot be trusted")));
+}
+
 TEST_F(Identities, OldFilesOnEveryBackendAreTakenForObjectsThatTheCatalogLacks) {
   serve();
   fill(5);

@@ -157,6 +157,19 @@ TEST_F(VersionHistoryTest, AMergeStopsBeforeAMarkerThatWasRemovedLongAgoHidesIts
   EXPECT_EQ(versions(), "k1");
 }
 
+TEST_F(VersionHistoryTest, AClockThatIsBehindRevivesNoVersionWhoseRetentionHadEnded) {
+  const Write empty{.key = "k", .protection = retention(1h)};
+  const catalog::VersionId version = world.run(put_version(*frontend, empty)).value().version.id();
+  const std::string backup = world.back_up_catalog();
+  run_for(2h);
+  ASSERT_TRUE(erase("k", version));
+  forget_deletions();
+  world.stop_all();
+  world.restore_catalog(backup);
+  world.clock_error = -400 * kDay;
+  EXPECT_EQ(recover_in_place().value().count(Count::kKeysDropped), 1);
+}
+
 TEST_F(VersionHistoryTest, APartialRecoveryOfABackupNamesAMarkerThatMayHaveBeenRemoved) {
   add("k1");
   const catalog::VersionId marker = hide("k");
