@@ -101,7 +101,6 @@ constexpr auto kMissingFeatures = std::to_array<Feature>({
     {"x-amz-grant-", "ACLs other than private"},
     {"x-amz-server-side-encryption-", "server-side encryption with KMS or a customer's key"},
     {"x-amz-copy-source-server-side-encryption", "server-side encryption with a customer's key"},
-
     {"x-amz-storage-class", "storage classes other than STANDARD", {"standard"}},
     {"x-amz-website-redirect-location", "website redirects"},
     {"x-amz-write-offset-bytes", "appending"},

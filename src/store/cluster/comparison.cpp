@@ -28,7 +28,7 @@ Task<Result<>> declare_behind(Cluster& cluster, catalog::Record record) {
 
 bool is_revived(const Ledger& ledger, const SubjectView& view,
                 const SubjectView::Version& version) {
-  return !view.current && from_unix_us(version.named.sequence) < ledger.swept_until;
+  return !view.current && may_be_forgotten(ledger, version.named);
 }
 
 // The catalog knew every key when it last forgot deletions, and has known every change since unless
@@ -55,6 +55,10 @@ Task<Result<>> declare_outdated(Cluster& cluster, Locations backends) {
 }
 
 }  // namespace
+
+bool may_be_forgotten(const Ledger& ledger, const catalog::Record& record) {
+  return from_unix_us(record.sequence) < ledger.swept_until;
+}
 
 Error behind_error() {
   return {Code::kConflict,

@@ -24,6 +24,9 @@ Task<Result<>> check_subject(Cluster& cluster, Id subject);
 // While the ledger has a doubt: compares every subject, and ends the doubt if all were in sight.
 Task<Result<>> resolve_doubt(Cluster& cluster);
 
+// Whether its subject may have been deleted since, so long ago that no record says so.
+bool may_be_forgotten(const Ledger& ledger, const catalog::Record& record);
+
 Error behind_error();
 
 }  // namespace farcache::store

@@ -10,8 +10,6 @@
 namespace farcache::store {
 namespace {
 
-// It may only have been damaged on its way.
-
 Error key_refused(const Cluster& cluster, const Encryption& encryption) {
   std::vector<std::string> names;
   names.reserve(encryption.keys.size());

@@ -114,7 +114,6 @@ Ledger ledger_from(const Json& json) {
                 .sweeps = json.at("sweeps"),
                 .swept_until = from_unix_us(json.value("swept_until", std::int64_t{0})),
                 .recovered = from_unix_us(json.value("recovered", std::int64_t{0})),
-
                 .merged = from_unix_us(json.value("merged", std::int64_t{0})),
                 .watched = Duration(json.value("watched", std::int64_t{0})),
                 .held_chunks = json.at("held_chunks"),

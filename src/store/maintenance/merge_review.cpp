@@ -1,6 +1,7 @@
 #include "store/maintenance/merge_review.h"
 
 #include "base/log.h"
+#include "store/cluster/comparison.h"
 #include "store/maintenance/safeguards.h"
 #include "store/writing/key_changes.h"
 
@@ -27,10 +28,6 @@ Task<Result<std::optional<catalog::Object>>> read_object_on(Cluster& cluster, co
   const SubjectView::Version version{named, {member.id}};
   FC_CO_ASSIGN(const catalog::Record record, co_await read_any_copy(cluster, version));
   co_return object_in(record);
-}
-
-bool may_be_forgotten(const Cluster& cluster, const catalog::Record& named) {
-  return from_unix_us(named.sequence) < cluster.roster.ledger()->swept_until;
 }
 
 Task<Result<>> MergeReview::outrank_unlockings() {
@@ -77,7 +74,7 @@ Task<Result<bool>> MergeReview::would_hide_a_key(catalog::Record named) {
   if (current.is(Code::kNoSuchKey) || current.is(Code::kNoSuchBucket)) co_return false;
   FC_CO_TRY(current);
   if (current->version.rank > object->version.rank) co_return false;
-  if (may_be_forgotten(cluster_, named)) co_return true;
+  if (may_be_forgotten(*cluster_.roster.ledger(), named)) co_return true;
   co_return co_await lacks_chunks(*object);
 }
 

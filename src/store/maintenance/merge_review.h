@@ -13,9 +13,6 @@ Task<Result<>> walk_untrusted(Member& member, std::string prefix, NameVisitor vi
 Task<Result<std::optional<catalog::Object>>> read_object_on(Cluster& cluster, const Member& member,
                                                             catalog::Record named);
 
-// Whether it may have been deleted so long ago that no record says so.
-bool may_be_forgotten(const Cluster& cluster, const catalog::Record& named);
-
 class MergeReview {
  public:
   // `returning` are all the backends that come back with `member`.

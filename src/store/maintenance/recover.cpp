@@ -14,8 +14,6 @@ constexpr std::array kRecoverCounts{
     Count::kBuckets,         Count::kObjects,     Count::kBytes,
     Count::kStripesToRepair, Count::kStripesLost, Count::kBackendsUnreachable,
     Count::kChunksUnknown,   Count::kKeysDropped, Count::kDeleteMarkers};
-// More than the time from a mark to the last change before the next.
-constexpr Duration kUnmarkedTime = std::chrono::minutes(20);
 constexpr Duration kLongestAbsence = std::chrono::years(10);
 
 // An older deletion does not count: another backup may have written it again.

@@ -5,9 +5,6 @@
 namespace farcache::store {
 namespace {
 
-// The watched time that a recovery finds is that of a mark, and changes follow a mark by less.
-constexpr Duration kUnmarkedWatch = std::chrono::minutes(20);
-
 bool has_more_protection(const catalog::Bucket& one, const catalog::Bucket& other) {
   return (one.has_locks && !other.has_locks) || (one.versioning != catalog::Versioning::kNever &&
                                                  other.versioning == catalog::Versioning::kNever);
@@ -23,7 +20,7 @@ Result<std::optional<catalog::Object>> object_in(const std::optional<catalog::Re
 
 bool cannot_have_ended(const catalog::Protection& lock, const catalog::Moment& now) {
   return lock.mode == catalog::RetentionMode::kCompliance && now.date < lock.until.date &&
-         now.watched + kUnmarkedWatch < lock.until.watched;
+         now.watched + kUnmarkedTime < lock.until.watched;
 }
 
 bool keeps_retention_of(const catalog::Object& held, const catalog::Object& other,

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "base/log.h"
+#include "store/cluster/comparison.h"
 #include "store/maintenance/merge_review.h"
 #include "store/writing/records.h"
 
@@ -121,7 +122,8 @@ class UnknownChanges {
     const catalog::Protection& protection = (*object)->protection;
     const catalog::Moment now = cluster_.timeline.moment();
     // Any other lock may have been lifted, and the version's deletion forgotten since.
-    co_return may_be_forgotten(cluster_, named) ? protection.binds_all(now) : protection.locks(now);
+    co_return may_be_forgotten(*cluster_.roster.ledger(), named) ? protection.binds_all(now)
+                                                                 : protection.locks(now);
   }
 
   // Format version 1 kept deletions only on the backends.

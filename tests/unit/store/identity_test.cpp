@@ -21,6 +21,15 @@ class Identities : public StoreTest {
       std::swap(places[one].disk, places[other].disk);
     };
   }
+
+  void revive_files_on_the_first_disk() {
+    serve();
+    fill(20);
+    Files snapshot = world.disks[0].files;
+    delete_all();
+    forget_deletions();
+    world.disks[0].files.merge(snapshot);
+  }
 };
 
 TEST(NewBackends, TakeTheFirstWriteWhateverTheirLatency) {
@@ -200,12 +209,7 @@ TEST_F(Identities, AMarkThatMightHaveLandedLateHidesNoForgottenDeletion) {
 }
 
 TEST_F(Identities, OldFilesUnderANewMarkMakeTheirBackendOutdatedAndNotTheCatalog) {
-  serve();
-  fill(20);
-  Files snapshot = world.disks[0].files;
-  delete_all();
-  forget_deletions();
-  world.disks[0].files.merge(snapshot);
+  revive_files_on_the_first_disk();
 
   EXPECT_THAT(collect_now().value().problems, Contains(HasSubstr("cannot be trusted")));
   world.pass(5s);
@@ -218,12 +222,7 @@ TEST_F(Identities, OldFilesUnderANewMarkMakeTheirBackendOutdatedAndNotTheCatalog
 }
 
 TEST_F(Identities, OldFilesThatTurnUpWhileAZoneIsAwayLeaveTheCatalogInUse) {
-  serve();
-  fill(20);
-  Files snapshot = world.disks[0].files;
-  delete_all();
-  forget_deletions();
-  world.disks[0].files.merge(snapshot);
+  revive_files_on_the_first_disk();
   world.set_zone("z2", DiskState::kFailing);
 
   repair_now();
