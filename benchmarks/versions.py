@@ -96,7 +96,7 @@ def run(folder: Path) -> Iterable[Figure]:
     def add_to_sqlite(rows: Iterable[Row]) -> None:
         with contextlib.closing(sqlite3.connect(folder / "sqlite/catalog.db")) as catalog, catalog:
             catalog.execute("PRAGMA cache_size = -1000000")
-            catalog.executemany(f"INSERT INTO versions VALUES ({'?,' * 11}?)", rows)
+            catalog.executemany(f"INSERT INTO versions VALUES ({'?,' * 12}0)", rows)
 
     with Gateway(folder / "sqlite") as gateway:
         yield from measure("SQLite", gateway, add_to_sqlite)

@@ -13,7 +13,7 @@ TEST_PACKAGES=(
   libgtest-dev libgmock-dev librapidcheck-dev libbenchmark-dev
   python3-pytest python3-pytest-timeout python3-pytest-xdist
   python3-boto3 python3-requests python3-psutil python3-cryptography python3-xxhash
-  awscli rclone s3cmd restic curl openssl zstd git faketime
+  awscli rclone s3cmd restic docker-registry curl openssl zstd git faketime
   radosgw ceph-mon ceph-osd postgresql memcached nginx-light chromium prometheus
   dpkg-dev file groff-base
 )

@@ -46,21 +46,34 @@ void Monitor::record(const api::RequestRecord& request) {
   access_log_.record(request);
 }
 
-Monitor::DegradedCount Monitor::count_degraded(const Executor& executor) {
+Task<Monitor::CatalogView> Monitor::read_catalog() {
+  CatalogView view;
+  view.degraded = co_await store_.degraded();
+  if (!view.degraded || !profile_.public_access) co_return view;
+  Result<std::vector<catalog::Bucket>> buckets = co_await store_.list_buckets();
+  if (buckets) view.buckets = std::move(*buckets);
+  co_return view;
+}
+
+Future<Monitor::CatalogView> Monitor::view_catalog(const Executor& executor) {
   const std::lock_guard lock(mutex_);
-  if (!counting_ || counting_->ready()) counting_ = tasks_.start(executor, store_.degraded());
-  return *counting_;
+  if (!viewing_ || viewing_->ready()) viewing_ = tasks_.start(executor, read_catalog());
+  return *viewing_;
 }
 
 Task<Snapshot> Monitor::snapshot() {
   const Executor executor = co_await this_executor;
-  const DegradedCount count = count_degraded(executor);
+  const Future<CatalogView> view = view_catalog(executor);
   const Instant deadline = runtime_.now() + kCatalogPatience;
-  while (!count.ready() && runtime_.now() < deadline) co_await runtime_.sleep(kCatalogPoll);
+  while (!view.ready() && runtime_.now() < deadline) co_await runtime_.sleep(kCatalogPoll);
 
   Snapshot snapshot{.profile = profile_, .started = started_};
   snapshot.census = co_await store_.census(std::min(kCensusPatience, deadline - runtime_.now()));
-  if (count.ready() && count.value()) snapshot.degraded = *count.value();
+  if (view.ready()) {
+    const CatalogView& seen = view.value();
+    if (seen.degraded) snapshot.degraded = *seen.degraded;
+    if (seen.buckets) snapshot.exposures = api::list_exposures(*seen.buckets, snapshot.census);
+  }
   snapshot.operations = requests_.totals();
   snapshot.lost_access_log_lines = access_log_.lost_lines();
   // Copied first, so that it holds nothing later than the counters below.

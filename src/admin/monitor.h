@@ -28,11 +28,15 @@ class Monitor {
   [[nodiscard]] std::vector<store::HotObject> hottest() const;
 
  private:
-  using DegradedCount = Future<Result<catalog::Repairs::Totals>>;
+  struct CatalogView {
+    Result<catalog::Repairs::Totals> degraded;
+    std::optional<std::vector<catalog::Bucket>> buckets;  // Only with public access.
+  };
 
   Task<> keep_sampling();
   void sample();
-  DegradedCount count_degraded(const Executor& executor);
+  Task<CatalogView> read_catalog();
+  Future<CatalogView> view_catalog(const Executor& executor);
 
   Runtime& runtime_;
   store::Store& store_;
@@ -45,7 +49,7 @@ class Monitor {
 
   mutable std::mutex mutex_;
   std::vector<History> histories_;
-  std::optional<DegradedCount> counting_;  // One query at a time, however many ask.
+  std::optional<Future<CatalogView>> viewing_;  // One query at a time, however many ask.
 };
 
 }  // namespace farcache::admin

@@ -8,6 +8,7 @@
 
 #include "admin/history.h"
 #include "admin/request_stats.h"
+#include "api/access/exposure.h"
 #include "catalog/catalog.h"
 #include "cost/forecast.h"
 #include "store/status.h"
@@ -24,6 +25,7 @@ struct Profile {
   std::map<std::string, double> egress_usd_per_gb;  // By backend.
   std::string note;                                 // Shown above the figures.
   cost::Setup costs;
+  bool public_access = false;
 };
 
 // All that the admin port tells, at one moment.
@@ -37,6 +39,8 @@ struct Snapshot {
   std::vector<OperationTotals> operations;
   ReadInterval recent;  // The last five minutes.
   std::uint64_t lost_access_log_lines = 0;
+  // Nothing if public access is off, or while the catalog gives no answer.
+  std::optional<std::vector<api::Exposure>> exposures;
 
   // What the bytes read from a backend have cost, if it has a price.
   [[nodiscard]] std::optional<double> egress_usd(const store::BackendStatus& backend) const {

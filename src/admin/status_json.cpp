@@ -164,6 +164,15 @@ Json encryption_json(const std::optional<store::EncryptionStatus>& encryption) {
           {"plain_files", encryption->plain_files}};
 }
 
+Json public_json(const Snapshot& snapshot) {
+  if (!snapshot.profile.public_access) return nullptr;
+  Json json{{"complete", snapshot.exposures && snapshot.census}, {"grants", Json::array()}};
+  if (!snapshot.exposures) return json;
+  for (const auto& [bucket, what, by] : *snapshot.exposures)
+    json["grants"].push_back({{"bucket", bucket}, {"what", what}, {"by", by}});
+  return json;
+}
+
 Json job_json(const store::JobStatus& job) {
   return {{"name", job.name},
           {"running", job.running},
@@ -215,6 +224,7 @@ std::string status_json(const Snapshot& snapshot, const std::vector<store::HotOb
   json["accepts_changes"] = snapshot.store.accepts_changes();
   json["encryption"] = encryption_json(snapshot.store.encryption);
   json["stored"] = stored_json(snapshot.census);
+  json["public"] = public_json(snapshot);
   json["degraded"] = degraded_json(snapshot.degraded);
   json["repaired_stripes"] = snapshot.store.repaired_stripes;
   json["backends"] = json["jobs"] = json["hottest"] = Json::array();

@@ -64,7 +64,8 @@ Outcome<> Call::parse_target() {
 }
 
 std::vector<http::Header> Call::all_headers() const {
-  std::vector<http::Header> headers = request.headers;
+  std::vector<http::Header> headers;
+  if (!is_form) headers = request.headers;
   for (const auto& [name, value] : parameter_headers) headers.push_back({name, value});
   return headers;
 }
@@ -73,6 +74,14 @@ Task<Outcome<catalog::Bucket>> Call::find_bucket() {
   FC_CO_ASSIGN(catalog::Bucket found, co_await store.find_bucket(bucket));
   shared.seen_buckets.add(bucket);
   co_return found;
+}
+
+Task<Outcome<>> Call::load_rules() {
+  if (rules) co_return accepted();
+  FC_CO_ASSIGN(const auto found,
+               co_await store.open_bucket(bucket, store::Freshness::kAsConfigured));
+  rules = shared.rules.of(*found);
+  co_return accepted();
 }
 
 Task<Result<store::OpenObject>> Call::open_object(const std::string& in_bucket,
@@ -86,6 +95,12 @@ Task<Result<store::OpenObject>> Call::open_version(const std::string& in_bucket,
                                                    std::optional<catalog::VersionId> with_version,
                                                    store::RangeChooser choose) {
   return store.open_version(in_bucket, with_key, with_version, std::move(choose), freshness());
+}
+
+std::string Call::object_url() const {
+  return fmt::format("{}://{}/{}", request.secure ? "https" : "http",
+                     request.header("host").value_or(""),
+                     sigv4::encode_path(virtual_host ? key : bucket + '/' + key));
 }
 
 void Call::add_etag(std::string_view unquoted) {
@@ -124,15 +139,17 @@ Task<Outcome<>> Call::reply(int status, std::uint64_t length_for_head) {
 }
 
 Task<Outcome<>> Call::reply_xml(std::string text, int status) {
-  if (kept_alive) {
-    // The logs and the metrics count an error as one.
-    record.status = status;
-    const std::string_view rest = std::string_view(text).substr(XmlWriter::kDeclaration.size());
-    std::ignore = co_await exchange.write_unsized(rest, true);
-    co_return accepted();
-  }
+  if (!kept_alive) co_return co_await reply_text(std::move(text), "application/xml", status);
+  // The logs and the metrics count an error as one.
+  record.status = status;
+  const std::string_view rest = std::string_view(text).substr(XmlWriter::kDeclaration.size());
+  std::ignore = co_await exchange.write_unsized(rest, true);
+  co_return accepted();
+}
+
+Task<Outcome<>> Call::reply_text(std::string text, std::string_view content_type, int status) {
   const Bytes body(nullptr, text);
-  add_header("Content-Type", "application/xml");
+  add_header("Content-Type", content_type);
   begin(status, text.size());
   const Result<> sent = co_await exchange.write(std::span(&body, 1));
   if (sent && request.method != "HEAD") record.bytes_sent = text.size();
@@ -143,7 +160,11 @@ Task<> Call::reply(const S3Error& error) {
   exchange.clear_headers();
   if (error.status() == 503) add_header("Retry-After", "1");
   XmlWriter xml("Error");
-  xml.error(error).text("Resource", sigv4::encode_path(path)).text("RequestId", record.request_id);
+  // The cause names backends and the catalog, which is for the log and for those with a key.
+  const bool is_withheld = (is_guest || is_form) && error.status() >= 500 &&
+                           error.status() != 501 && error.code != S3Code::kSlowDown;
+  xml.error(is_withheld ? S3Error(error.code, "the request cannot be served now") : error);
+  xml.text("Resource", sigv4::encode_path(path)).text("RequestId", record.request_id);
   std::ignore = co_await reply_xml(xml.finish(), error.status());
 }
 

@@ -19,9 +19,10 @@ struct Call {
   // Fills in the path, bucket, key and query.
   Outcome<> parse_target();
 
-  // Headers include those that a presigned URL carries as parameters.
+  // Headers include those that a presigned URL carries as parameters. Of a form, they are its
+  // fields.
   [[nodiscard]] std::optional<std::string_view> header(std::string_view name) const {
-    const auto sent = request.header(name);
+    const auto sent = is_form ? std::nullopt : request.header(name);
     return sent ? sent : sigv4::find_value(parameter_headers, name);
   }
   [[nodiscard]] std::vector<http::Header> all_headers() const;
@@ -31,6 +32,8 @@ struct Call {
 
   // The bucket's record, from the catalog.
   Task<Outcome<catalog::Bucket>> find_bucket();
+  // Sets `rules`, unless they are set.
+  Task<Outcome<>> load_rules();
   // A call that changes something always sees the latest state. It may give a delete marker.
   Task<Result<store::OpenObject>> open_version(const std::string& in_bucket,
                                                const std::string& with_key,
@@ -49,6 +52,9 @@ struct Call {
     return writes() ? store::Freshness::kLatest : store::Freshness::kAsConfigured;
   }
 
+  // Where the client finds the call's key.
+  [[nodiscard]] std::string object_url() const;
+
   void add_header(std::string_view name, std::string_view value) {
     exchange.add_header(name, value);
   }
@@ -62,6 +68,7 @@ struct Call {
   Task<Outcome<>> reply(int status, std::uint64_t length_for_head = 0);
   Task<Outcome<>> reply(XmlWriter& xml) { return reply_xml(xml.finish(), 200); }
   Task<Outcome<>> reply_xml(std::string text, int status);
+  Task<Outcome<>> reply_text(std::string text, std::string_view content_type, int status);
   Task<> reply(const S3Error& error);
 
   Shared& shared;
@@ -84,6 +91,9 @@ struct Call {
   };
   std::shared_ptr<const AccessKey> caller;
   std::optional<Signature> signature;
+  bool is_guest = false;  // It has only the rights that everyone has.
+  bool is_form = false;
+  std::shared_ptr<const BucketRules> rules;
 
   sigv4::Pairs lasting_headers;  // Sent with an error too.
   std::array<char, 16> id{};

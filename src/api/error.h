@@ -8,6 +8,7 @@
 // S3's error codes, with their HTTP statuses.
 // clang-format off
 #define FC_S3_ERRORS(X) \
+  X(AccessControlListNotSupported, 400) \
   X(AccessDenied, 403) \
   X(AccessForbidden, 403) \
   X(AuthorizationHeaderMalformed, 400) \
@@ -23,37 +24,50 @@
   X(InternalError, 500) \
   X(InvalidAccessKeyId, 403) \
   X(InvalidArgument, 400) \
+  X(InvalidBucketAclWithObjectOwnership, 400) \
   X(InvalidBucketName, 400) \
   X(InvalidBucketState, 409) \
   X(InvalidDigest, 400) \
   X(InvalidLocationConstraint, 400) \
   X(InvalidPart, 400) \
   X(InvalidPartOrder, 400) \
+  X(InvalidPolicyDocument, 400) \
   X(InvalidRange, 416) \
   X(InvalidRequest, 400) \
   X(InvalidRetentionPeriod, 400) \
   X(InvalidTag, 400) \
   X(InvalidURI, 400) \
   X(KeyTooLongError, 400) \
+  X(MalformedACLError, 400) \
+  X(MalformedPOSTRequest, 400) \
+  X(MalformedPolicy, 400) \
   X(MalformedTrailerError, 400) \
   X(MalformedXML, 400) \
   X(MaxMessageLengthExceeded, 400) \
+  X(MaxPostPreDataLengthExceededError, 400) \
   X(MetadataTooLarge, 400) \
   X(MethodNotAllowed, 405) \
   X(MissingContentLength, 411) \
   X(NoSuchBucket, 404) \
+  X(NoSuchBucketPolicy, 404) \
   X(NoSuchCORSConfiguration, 404) \
+  X(NoSuchConfiguration, 404) \
   X(NoSuchKey, 404) \
   X(NoSuchLifecycleConfiguration, 404) \
   X(NoSuchObjectLockConfiguration, 404) \
+  X(NoSuchPublicAccessBlockConfiguration, 404) \
   X(NoSuchTagSet, 404) \
   X(NoSuchUpload, 404) \
   X(NoSuchVersion, 404) \
+  X(NoSuchWebsiteConfiguration, 404) \
   X(NotImplemented, 501) \
   X(ObjectLockConfigurationNotFoundError, 404) \
+  X(OwnershipControlsNotFoundError, 404) \
   X(PreconditionFailed, 412) \
+  X(ReplicationConfigurationNotFoundError, 404) \
   X(RequestHeaderSectionTooLarge, 400) \
   X(RequestTimeTooSkewed, 403) \
+  X(ServerSideEncryptionConfigurationNotFoundError, 404) \
   X(ServiceUnavailable, 503) \
   X(SignatureDoesNotMatch, 403) \
   X(SlowDown, 503) \

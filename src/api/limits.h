@@ -27,6 +27,7 @@ inline constexpr std::size_t kMaxLifecycleRules = 1000;
 inline constexpr std::size_t kMaxRuleIdSize = 255;
 inline constexpr int kMaxNoncurrentKept = 100;
 inline constexpr int kMaxRetentionYears = 100;  // Of a bucket's default.
+inline constexpr std::size_t kMaxPolicySize = 20 * kKiB;
 inline constexpr std::chrono::minutes kMaxClockSkew{15};
 inline constexpr std::chrono::seconds kMaxPresignedLifetime = std::chrono::days(7);
 
@@ -38,5 +39,7 @@ inline constexpr std::size_t kMaxLifecycleXmlSize = kMiB;
 inline constexpr int kMaxLifecycleDays = 1'000'000;
 inline constexpr std::size_t kMaxXmlMarks = 150'000;  // Tags and attributes.
 inline constexpr int kMaxXmlDepth = 8;
+inline constexpr int kMaxJsonDepth = 8;
+inline constexpr std::size_t kMaxFormFieldsSize = 32 * kKiB;  // All of a form but its file's bytes.
 
 }  // namespace farcache::api

@@ -32,7 +32,7 @@ struct RequestRecord {
   std::string_view remote_address;
   std::string_view user_agent;
   int status = 0;
-  // S3's, such as "NoSuchKey"; empty on success. A response that was cut short has one too.
+  // S3's, such as "NoSuchKey"; empty on success. A response that farcache cut short has one too.
   std::string_view error_code;
   std::string_view error_message;
   std::uint64_t bytes_received = 0;  // Of the bodies.
@@ -60,6 +60,7 @@ struct ServiceOptions {
   Limits limits;
   // Called on the request's loop, from all loops at once, so it must be quick. May be empty.
   std::function<void(const RequestRecord&)> observer;
+  bool public_access = false;  // Whether ACLs and policies may let everyone read.
 };
 
 }  // namespace farcache::api

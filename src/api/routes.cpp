@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "api/access/acl.h"
 #include "api/auth/authenticate.h"
 #include "api/encryption.h"
 #include "api/locks.h"
@@ -61,6 +62,31 @@ constexpr auto kRoutes = std::to_array<Route>({
     {kBucket, "GET", "encryption", "GetBucketEncryption", get_bucket_encryption},
     {kBucket, "PUT", "encryption", "PutBucketEncryption", put_bucket_encryption},
     {kBucket, "DELETE", "encryption", "DeleteBucketEncryption", delete_bucket_encryption},
+    {kBucket, "POST", "", "PostObject", post_object},
+    {kBucket, "GET", "policy", "GetBucketPolicy", get_bucket_policy},
+    {kBucket, "PUT", "policy", "PutBucketPolicy", put_bucket_policy},
+    {kBucket, "DELETE", "policy", "DeleteBucketPolicy", delete_bucket_policy},
+    {kBucket, "GET", "policyStatus", "GetBucketPolicyStatus", get_policy_status},
+    {kBucket, "GET", "publicAccessBlock", "GetPublicAccessBlock", get_public_access_block},
+    {kBucket, "PUT", "publicAccessBlock", "PutPublicAccessBlock", put_public_access_block},
+    {kBucket, "DELETE", "publicAccessBlock", "DeletePublicAccessBlock", delete_public_access_block},
+    {kBucket, "GET", "ownershipControls", "GetBucketOwnershipControls", get_ownership_controls},
+    {kBucket, "PUT", "ownershipControls", "PutBucketOwnershipControls", put_ownership_controls},
+    {kBucket, "DELETE", "ownershipControls", "DeleteBucketOwnershipControls",
+     delete_ownership_controls},
+    {kBucket, "GET", "accelerate", "GetBucketAccelerateConfiguration", get_empty_setting},
+    {kBucket, "GET", "logging", "GetBucketLogging", get_empty_setting},
+    {kBucket, "GET", "notification", "GetBucketNotificationConfiguration", get_empty_setting},
+    {kBucket, "GET", "requestPayment", "GetBucketRequestPayment", get_empty_setting},
+    {kBucket, "GET", "analytics", "ListBucketAnalyticsConfigurations", get_empty_list},
+    {kBucket, "GET", "intelligent-tiering", "ListBucketIntelligentTieringConfigurations",
+     get_empty_list},
+    {kBucket, "GET", "inventory", "ListBucketInventoryConfigurations", get_empty_list},
+    {kBucket, "GET", "metrics", "ListBucketMetricsConfigurations", get_empty_list},
+    {kBucket, "GET", "replication", "GetBucketReplication", get_absent_setting},
+    {kBucket, "DELETE", "replication", "DeleteBucketReplication", delete_absent_setting},
+    {kBucket, "GET", "website", "GetBucketWebsite", get_absent_setting},
+    {kBucket, "DELETE", "website", "DeleteBucketWebsite", delete_absent_setting},
     {kService, "GET", "", "ListBuckets", list_buckets},
 });
 
@@ -90,24 +116,28 @@ auto not_served(const Call& call, std::string_view parameter) {
                 fmt::format("farcache does not serve this {}{}", call.request.method, what));
 }
 
+bool creates_an_object(const Route& route) {
+  return route.operation == put_object || route.operation == copy_object ||
+         route.operation == create_upload;
+}
+
 struct Feature {
   std::string_view header_prefix;
   std::string_view name;
-  std::array<std::string_view, 2> harmless_values{};
+  std::string_view harmless_value{};
 };
 
 constexpr auto kMissingFeatures = std::to_array<Feature>({
-    {"x-amz-acl", "ACLs other than private", {"private", "bucket-owner-full-control"}},
-    {"x-amz-grant-", "ACLs other than private"},
+    {"x-amz-grant-", "grants in headers"},
     {"x-amz-server-side-encryption-", "server-side encryption with KMS or a customer's key"},
     {"x-amz-copy-source-server-side-encryption", "server-side encryption with a customer's key"},
-    {"x-amz-storage-class", "storage classes other than STANDARD", {"standard"}},
+    {"x-amz-storage-class", "storage classes other than STANDARD", "standard"},
     {"x-amz-website-redirect-location", "website redirects"},
     {"x-amz-write-offset-bytes", "appending"},
     {"x-amz-if-match-", "conditions on size or time"},
     {"x-amz-mfa", "multi-factor authentication"},
-    {"x-amz-expected-bucket-owner", "other owners", {kOwnerId}},
-    {"x-amz-source-expected-bucket-owner", "other owners", {kOwnerId}},
+    {"x-amz-expected-bucket-owner", "other owners", kOwnerId},
+    {"x-amz-source-expected-bucket-owner", "other owners", kOwnerId},
     {"x-amz-checksum-md5", "this checksum"},
     {"x-amz-checksum-sha512", "this checksum"},
     {"x-amz-checksum-xxhash", "this checksum"},
@@ -121,8 +151,7 @@ Outcome<> check_feature(const Call& call, std::string_view name, std::string_vie
     return refuse(S3Code::kInvalidArgument, "a read takes no " + std::string(kEncryptionHeader));
   }
   for (const Feature& feature : kMissingFeatures) {
-    if (name.starts_with(feature.header_prefix) &&
-        std::ranges::count(feature.harmless_values, to_lower(value)) == 0) {
+    if (name.starts_with(feature.header_prefix) && to_lower(value) != feature.harmless_value) {
       return refuse(S3Code::kNotImplemented,
                     fmt::format("farcache does not implement {} ({})", feature.name, quote(name)));
     }
@@ -153,10 +182,7 @@ Outcome<const Route*> find_route(const Call& call) {
            (candidate.header.empty() || call.header(candidate.header));
   });
   if (route == kRoutes.end()) {
-    // A POST to a bucket is S3's upload from a form.
-    if (!subresource.empty() || (method == "POST" && level == kBucket)) {
-      return not_served(call, subresource);
-    }
+    if (!subresource.empty()) return not_served(call, subresource);
     return refuse(S3Code::kMethodNotAllowed, "S3 has no " + quote(method) + " of this resource");
   }
   if (call.writes()) {
@@ -173,12 +199,20 @@ bool takes_version(const Route& route) {
 }
 
 Outcome<> check_lock_headers_suit(const Call& call, const Route& route) {
-  if (!call.writes() || route.operation == put_object || route.operation == copy_object ||
-      route.operation == create_upload || !asks_for_a_lock(call)) {
+  if (!call.writes() || creates_an_object(route) || !asks_for_a_lock(call)) {
     return accepted();
   }
   return refuse(S3Code::kInvalidArgument,
                 std::string(route.name) + " takes no x-amz-object-lock- header");
+}
+
+Outcome<> check_acl_header_suits(const Call& call, const Route& route) {
+  if (!call.header(kAclHeader) || creates_an_object(route) || route.operation == put_acl ||
+      route.operation == create_bucket)
+    return accepted();
+  FC_ASSIGN(const std::optional<Acl> acl, canned_acl(call));
+  if (acl.value_or(Acl::kPrivate) == Acl::kPrivate) return accepted();
+  return refuse(S3Code::kNotImplemented, std::string(route.name) + " cannot set an ACL");
 }
 
 Outcome<> check_features(const Call& call) {

@@ -29,6 +29,8 @@ bool is_subresource(std::string_view name);
 bool takes_version(const Route& route);
 // Fails if a request that creates no object or upload asks for a lock.
 Outcome<> check_lock_headers_suit(const Call& call, const Route& route);
+// Fails if a request asks for a public ACL where it cannot set one.
+Outcome<> check_acl_header_suits(const Call& call, const Route& route);
 
 // Fails if a header asks for a feature that farcache lacks.
 Outcome<> check_features(const Call& call);

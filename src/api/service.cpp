@@ -1,5 +1,6 @@
 #include "api/service.h"
 
+#include "api/access/guests.h"
 #include "api/auth/authenticate.h"
 #include "api/names.h"
 #include "api/operations/operations.h"
@@ -7,16 +8,6 @@
 
 namespace farcache::api {
 namespace {
-
-Outcome<> authorize(const Call& call, const Route& route) {
-  if (route.level != Route::Level::kService && !may_use(*call.caller, call.bucket)) {
-    return refuse(S3Code::kAccessDenied, "this key may not use the bucket " + quote(call.bucket));
-  }
-  if (call.writes() && call.caller->read_only) {
-    return refuse(S3Code::kAccessDenied, "this key is read-only");
-  }
-  return accepted();
-}
 
 Outcome<> check_names(Call& call, const Route& route) {
   if (route.level != Route::Level::kService && !is_bucket_name(call.bucket)) {
@@ -36,22 +27,38 @@ Outcome<> check_names(Call& call, const Route& route) {
   return refuse(S3Code::kInvalidArgument, std::string(route.name) + " takes no versionId");
 }
 
-// Everything that stands between a request and its operation.
-Outcome<Operation*> admit(Call& call) {
-  if (call.request.method == "OPTIONS") {
-    call.record.operation = "PreflightRequest";
-    return answer_preflight;
-  }
-  const Outcome<> authenticated = authenticate(call);
+Outcome<> check_request(Call& call, const Route& route) {
+  FC_TRY(check_names(call, route));
+  FC_TRY(check_features(call));
+  FC_TRY(check_lock_headers_suit(call, route));
+  return check_acl_header_suits(call, route);
+}
+
+// All that stands between a request and its operation, but for what a guest may do.
+Outcome<const Route*> admit(Call& call) {
   const Outcome<const Route*> found = find_route(call);
   if (found) call.record.operation = (*found)->name;
-  FC_TRY(authenticated);
+  if (found && (*found)->operation == post_object) {
+    call.is_form = true;
+    FC_TRY(check_names(call, **found));
+    return found;
+  }
+  const bool may_be_public =
+      call.shared.options.public_access && found && (*found)->level != Route::Level::kService;
+  if (!may_be_public || is_signed_request(call)) FC_TRY(authenticate(call));
   FC_ASSIGN(const Route* const route, found);
-  FC_TRY(authorize(call, *route));
-  FC_TRY(check_names(call, *route));
-  FC_TRY(check_features(call));
-  FC_TRY(check_lock_headers_suit(call, *route));
-  return route->operation;
+  call.is_guest = may_be_public && (!call.caller || !may_use(*call.caller, call.bucket));
+  if (!call.is_guest && route->level != Route::Level::kService) FC_TRY(authorize_caller(call));
+  // A guest's write is refused whatever its headers ask for.
+  FC_TRY(call.is_guest && call.writes() ? check_names(call, *route) : check_request(call, *route));
+  return route;
+}
+
+// Whether the connection may stay. One that may not still gets an answer that costs little.
+bool take_seat(Call& call) {
+  if (!call.caller) return call.exchange.join_guests();
+  call.exchange.leave_guests();
+  return true;
 }
 
 void report(Call& call, const Outcome<>& outcome) {
@@ -93,16 +100,23 @@ void Service::replace_keys(std::vector<AccessKey> keys) { shared_->keys.replace(
 Task<> Service::handle(http::Exchange& exchange) {
   Call call(*shared_, exchange);
   Outcome<> outcome = call.parse_target();
-  if (outcome) {
-    if (call.request.header("origin") && call.request.method != "OPTIONS") {
-      co_await add_cors_headers(call);
+  const bool is_preflight = call.request.method == "OPTIONS";
+  Outcome<const Route*> route = nullptr;
+  if (outcome && !is_preflight) route = admit(call);
+  const bool seated = take_seat(call);
+  if (outcome && is_preflight) {
+    call.record.operation = "PreflightRequest";
+    outcome = co_await answer_preflight(call);
+  } else if (outcome) {
+    if (call.request.header("origin")) co_await add_cors_headers(call);
+    if (!route) {
+      outcome = tl::make_unexpected(route.error());
+    } else if (call.is_guest && !seated) {
+      outcome = api::refuse(S3Code::kSlowDown, "the server has too many anonymous connections");
+    } else if (call.is_guest) {
+      outcome = co_await admit_guest(call, **route);
     }
-    const Outcome<Operation*> operation = admit(call);
-    if (operation) {
-      outcome = co_await (*operation)(call);
-    } else {
-      outcome = tl::make_unexpected(operation.error());
-    }
+    if (outcome) outcome = co_await (*route)->operation(call);
   }
   if (!outcome && outcome.error().code == S3Code::kNoSuchBucket) {
     shared_->seen_buckets.remove(call.bucket);

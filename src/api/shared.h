@@ -4,6 +4,7 @@
 #include <set>
 
 #include "api/auth/keyring.h"
+#include "api/bucket_rules.h"
 #include "api/options.h"
 #include "store/memory_budget.h"
 #include "store/store.h"
@@ -55,6 +56,7 @@ struct Shared {
   store::MemoryBudget xml_text;
   store::MemoryBudget xml_trees;
   SeenBuckets seen_buckets;
+  ParsedRules rules;
 };
 
 }  // namespace farcache::api

@@ -41,6 +41,16 @@ Outcome<std::pair<std::string, std::string>> tag_in(const XmlNode& tag) {
   return std::pair<std::string, std::string>(*key, *value);
 }
 
+Outcome<catalog::TextMap> tags_in(const XmlNode& tagging, std::size_t most) {
+  const XmlNode* const set = tagging.child("TagSet");
+  if (set == nullptr) return refuse(S3Code::kMalformedXML, "Tagging needs a TagSet");
+  sigv4::Pairs tags;
+  for (const XmlNode& tag : set->children) {
+    FC_ASSIGN(tags.emplace_back(), tag_in(tag));
+  }
+  return checked_tags(tags, most);
+}
+
 void write_tags(XmlWriter& xml, const catalog::TextMap& tags) {
   for (const auto& [key, value] : tags)
     xml.open("Tag").text("Key", key).text("Value", value).close();

@@ -7,8 +7,10 @@
 namespace farcache::api {
 
 XmlWriter::XmlWriter(std::string_view root) : out_(kDeclaration) {
-  // S3's errors have no namespace, and some clients cannot read one that has.
-  open(root, root == "Error" ? "" : R"(xmlns="http://s3.amazonaws.com/doc/2006-03-01/")");
+  // In S3 these two have no namespace, and some clients cannot read one that has.
+  open(root, root == "Error" || root == "PostResponse"
+                 ? ""
+                 : R"(xmlns="http://s3.amazonaws.com/doc/2006-03-01/")");
 }
 
 XmlWriter& XmlWriter::open(std::string_view name, std::string_view attributes) {

@@ -43,14 +43,17 @@ Result<std::unique_ptr<sql::Driver>> driver_for(const std::string& url) {
 
 }  // namespace
 
-Result<Record> Buckets::configure(const std::string& name, const std::string& setting,
-                                  const std::optional<std::string>& value, WallTime now) {
-  const Edit edit = [&](Bucket& bucket) {
-    bucket.settings.erase(setting);
-    if (value) bucket.settings.emplace(setting, *value);
+Buckets::Edit Buckets::setting(std::string name, std::optional<std::string> value) {
+  return [name = std::move(name), value = std::move(value)](Bucket& bucket) {
+    bucket.settings.erase(name);
+    if (value) bucket.settings.emplace(name, *value);
     return ok();
   };
-  return amend(name, edit, now);
+}
+
+Result<Record> Buckets::configure(const std::string& name, const std::string& setting,
+                                  const std::optional<std::string>& value, WallTime now) {
+  return amend(name, Buckets::setting(setting, value), now);
 }
 
 Result<Record> Objects::put(const Object& object, const Condition& condition,

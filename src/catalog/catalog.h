@@ -23,11 +23,12 @@ class Buckets {
   virtual ~Buckets() = default;
 
   virtual Result<Record> create(const Bucket& bucket, WallTime now) = 0;  // kBucketExists
+  using Edit = std::function<Result<>(Bucket&)>;
   // No value removes the setting.
+  static Edit setting(std::string name, std::optional<std::string> value);
   Result<Record> configure(const std::string& name, const std::string& setting,
                            const std::optional<std::string>& value, WallTime now);
   // `edit` may run more than once. kBucketState if it takes away versioning or locks.
-  using Edit = std::function<Result<>(Bucket&)>;
   virtual Result<Record> amend(const std::string& name, const Edit& edit, WallTime now) = 0;
   // kBucketNotEmpty if it has any version or delete marker. Its unfinished uploads are aborted.
   virtual Result<Record> remove(const std::string& name, WallTime now) = 0;
@@ -67,6 +68,8 @@ struct ObjectLayout {
   std::uint64_t size = 0;
   std::vector<Blob> blobs;
   Sequence sequence = 0;
+  std::optional<std::pair<std::string, std::string>>
+      public_name;  // Bucket and key, if it is public.
 };
 
 // When a key is changed.

@@ -16,7 +16,8 @@ namespace {
 constexpr std::uint64_t kFirstVersion = 1;
 constexpr std::uint64_t kWithRows = 2;      // It adds a blob's rows and encryption.
 constexpr std::uint64_t kWithVersions = 3;  // It adds versions, locks and lifecycle rules.
-constexpr std::uint64_t kEncodingVersion = kWithVersions;
+constexpr std::uint64_t kWithAcl = 4;       // It adds that an object or upload is public.
+constexpr std::uint64_t kEncodingVersion = kWithAcl;
 constexpr int kMostRows = 64;
 constexpr std::uint64_t kRowAlignment = 16 * kKiB;  // A row begins with a block of its chunks.
 constexpr int kMaxWidth = 64;                       // Repair::suspect has a bit for each chunk.
@@ -51,6 +52,7 @@ std::uint64_t version_for(const Blob& blob) {
 }
 std::uint64_t version_for(const Part& part) { return version_for(part.blob); }
 std::uint64_t version_for(const Object& object) {
+  if (object.attributes.is_public) return kWithAcl;
   if (object.version != Version() || object.protection.is_set()) return kWithVersions;
   std::uint64_t version = kFirstVersion;
   for (const Part& part : object.parts) version = std::max(version, version_for(part));
@@ -60,6 +62,7 @@ std::uint64_t version_for(const Bucket& bucket) {
   return bucket.governs_objects() ? kWithVersions : kFirstVersion;
 }
 std::uint64_t version_for(const Upload& upload) {
+  if (upload.attributes.is_public) return kWithAcl;
   return upload.protection.is_set() ? kWithVersions : kFirstVersion;
 }
 
@@ -117,10 +120,12 @@ void write(ValueWriter& out, const Attributes& attributes) {
   out.text(attributes.checksum_algorithm);
   out.text(attributes.checksum_type);
   out.text(attributes.checksum);
+  if (out.version >= kWithAcl) out.number(attributes.is_public ? 1 : 0);
 }
 
 void read(ValueReader& in, Attributes& attributes) {
   attributes = {in.map(), in.map(), in.text(), in.text(), in.text()};
+  if (in.version >= kWithAcl) attributes.is_public = in.number<bool>();
 }
 
 void write_shape(ValueWriter& out, const Blob& blob) {

@@ -70,13 +70,14 @@ struct Part {
   bool operator==(const Part&) const = default;
 };
 
-// What the API keeps with an object. Opaque to the catalog and the store.
+// What the API keeps with an object. The catalog and the store only count the public ones.
 struct Attributes {
   TextMap headers;  // Content headers and user metadata, by lower-case name.
   TextMap tags;
   std::string checksum_algorithm;
   std::string checksum_type;
   std::string checksum;
+  bool is_public = false;  // Its ACL lets everyone read it.
 
   bool operator==(const Attributes&) const = default;
 };

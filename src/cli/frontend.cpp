@@ -14,7 +14,8 @@ admin::Profile profile_of(const Config& config, std::string note) {
                          .parity_chunks = config.store.coding.parity,
                          .write_quorum = write_quorum(config.store.coding),
                          .note = std::move(note),
-                         .costs = cost_setup(config)};
+                         .costs = cost_setup(config),
+                         .public_access = config.service.public_access};
   for (const ZoneLoss& loss : zone_losses(config)) {
     if (loss.readable) profile.expendable_zones.insert(loss.zone);
   }

@@ -12,6 +12,7 @@ constexpr std::size_t kFirstInputSize = 4 * kKiB;
 // For chunked bodies, so also the most that a chunk's header or the trailers may take.
 constexpr std::size_t kChunkedInputSize = 64 * kKiB;
 constexpr Duration kQuickAnswer = std::chrono::seconds(1);
+constexpr Duration kLongestUnwelcome = std::chrono::seconds(2);
 constexpr std::string_view kBlankLine = "\r\n\r\n";
 
 auto ended_early() { return fail(Code::kUnavailable, "the request's body ended early"); }
@@ -19,9 +20,10 @@ auto ended_early() { return fail(Code::kUnavailable, "the request's body ended e
 }  // namespace
 
 Connection::Connection(Socket socket, std::shared_ptr<TlsContext> tls, const Limits& limits,
-                       Convoy& convoy)
+                       Convoy& convoy, GuestList& guests)
     : limits_(limits),
       convoy_(convoy),
+      guests_(guests),
       transport_(std::move(socket), std::move(tls)),
       watchdog_(limits),
       remote_address_(transport_.remote_address()),
@@ -67,6 +69,8 @@ Task<> Connection::serve(Handler& handler, bool admitted) {
 void Connection::tick(bool short_of_memory) {
   const std::uint64_t moved = watchdog_.wait() == Wait::kBody ? transport_.bytes_moved() : 0;
   if (watchdog_.tick(moved, short_of_memory)) cut();
+  if (unwelcome_for_) *unwelcome_for_ += Watchdog::kTick;
+  if (unwelcome_for_ == kLongestUnwelcome) cut();
   if (watchdog_.wait() != Wait::kHandler) return;
   handled_for_ += Watchdog::kTick;
   if (handled_for_ > kQuickAnswer && transport_.has_hung_up()) {
@@ -91,6 +95,19 @@ void Connection::cut() {
   broken_ = true;
   departure_.request_stop();
   transport_.close(watchdog_.wait() == Wait::kBody);
+}
+
+bool Connection::join_guests() {
+  if (!is_guest_) is_guest_ = guests_.take_place();
+  if (is_guest_) return true;
+  closing_ = true;
+  unwelcome_for_ = unwelcome_for_.value_or(Duration());
+  return false;
+}
+
+void Connection::leave_guests() {
+  if (std::exchange(is_guest_, false)) guests_.give_place_back();
+  unwelcome_for_.reset();
 }
 
 std::string_view Connection::buffered() const {

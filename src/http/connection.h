@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "http/convoy.h"
+#include "http/guest_list.h"
 #include "http/head_text.h"
 #include "http/parser.h"
 #include "http/server.h"
@@ -15,7 +16,8 @@ namespace farcache::http {
 // One client, and the exchange in progress with it. It lives on one loop.
 class Connection final : public Exchange {
  public:
-  Connection(Socket socket, std::shared_ptr<TlsContext> tls, const Limits& limits, Convoy& convoy);
+  Connection(Socket socket, std::shared_ptr<TlsContext> tls, const Limits& limits, Convoy& convoy,
+             GuestList& guests);
 
   // Serves requests until the connection ends. Without `admitted` it refuses the first.
   Task<> serve(Handler& handler, bool admitted);
@@ -27,9 +29,12 @@ class Connection final : public Exchange {
   // Ends it now if it is idle, and otherwise after the response.
   void wind_down();
   void cut();
+  [[nodiscard]] bool is_guest() const { return is_guest_; }
 
   [[nodiscard]] const Request& request() const override { return request_; }
   [[nodiscard]] std::stop_token departure() const override { return departure_.get_token(); }
+  bool join_guests() override;
+  void leave_guests() override;
   Task<Result<std::size_t>> read(std::span<char> into) override;
   void add_header(std::string_view name, std::string_view value) override;
   void clear_headers() override { headers_.clear(); }
@@ -61,6 +66,7 @@ class Connection final : public Exchange {
 
   const Limits& limits_;
   Convoy& convoy_;
+  GuestList& guests_;
   Transport transport_;
   Watchdog watchdog_;
   Parser parser_;
@@ -69,6 +75,8 @@ class Connection final : public Exchange {
   bool broken_ = false;
   std::stop_source departure_;
   Duration handled_for_{};  // The present request, by the ticks.
+  bool is_guest_ = false;
+  std::optional<Duration> unwelcome_for_;  // Since it found no place among the guests.
 
   std::vector<char> input_;
   std::size_t input_begin_ = 0;

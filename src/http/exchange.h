@@ -53,6 +53,12 @@ class Exchange {
   // second, so that one who closes its sending side still gets a quick answer.
   [[nodiscard]] virtual std::stop_token departure() const = 0;
 
+  // Counts the connection among those of clients that have proved nothing, until it ends or
+  // leave_guests() is called. False if they have their whole share: it then ends with this
+  // response, or within two seconds.
+  virtual bool join_guests() { return true; }
+  virtual void leave_guests() {}
+
   // Some bytes of the body; 0 at its end. The first call answers "Expect: 100-continue". A body
   // may be left unread.
   virtual Task<Result<std::size_t>> read(std::span<char> into) = 0;

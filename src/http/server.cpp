@@ -42,19 +42,24 @@ Result<Tcp::acceptor> listen_on(const Executor& executor, const ServerOptions& o
 }
 
 // The connections of one loop. Only that loop touches it.
-class Shard {
+class Shard final : public GuestList {
  public:
   Shard(const Executor& executor, Handler& handler, const Limits& limits,
-        std::atomic<std::size_t>& open)
-      : handler_(handler), limits_(limits), open_(open), timer_(executor), convoy_(executor) {}
+        std::atomic<std::size_t>& open, std::atomic<std::size_t>& guests)
+      : handler_(handler),
+        limits_(limits),
+        open_(open),
+        guests_(guests),
+        timer_(executor),
+        convoy_(executor) {}
 
   [[nodiscard]] Executor executor() { return timer_.get_executor(); }
 
   // `open_now` counts this connection too.
   Task<> serve(Socket socket, std::shared_ptr<TlsContext> tls, std::size_t open_now) {
-    const bool admitted = open_now <= limits_.max_connections || evict_idlest();
+    const bool admitted = open_now <= limits_.max_connections || evict_idlest(false);
     const auto connection = connections_.emplace(connections_.end(), std::move(socket),
-                                                 std::move(tls), limits_, convoy_);
+                                                 std::move(tls), limits_, convoy_, *this);
     try {
       if (admitted || open_now <= limits_.max_connections + limits_.max_refusals) {
         co_await connection->serve(handler_, admitted);
@@ -62,6 +67,7 @@ class Shard {
     } catch (const std::exception& exception) {
       log::error("a request ended with an exception", {{"error", exception.what()}});
     }
+    connection->leave_guests();
     connections_.erase(connection);
     --open_;
     if (deadline_ && connections_.empty()) timer_.cancel();
@@ -89,10 +95,25 @@ class Shard {
     timer_.cancel();
   }
 
+  bool take_place() override {
+    const std::size_t half = std::max<std::size_t>(limits_.max_connections / 2, 1);
+    // The limit of open files may have lowered max_connections.
+    const std::size_t asked = limits_.max_guests.value_or(half);
+    if (++guests_ <= (asked < limits_.max_connections ? asked : half) || evict_idlest(true))
+      return true;
+    --guests_;
+    return false;
+  }
+  void give_place_back() override { --guests_; }
+
  private:
-  bool evict_idlest() {
-    const auto idlest = std::ranges::max_element(connections_, {}, &Connection::idle_for);
-    if (idlest == connections_.end() || idlest->idle_for() < kEvictableAfter) return false;
+  bool evict_idlest(bool only_guests) {
+    const auto idle_for = [only_guests](const Connection& connection) {
+      return only_guests && !connection.is_guest() ? Duration() : connection.idle_for();
+    };
+    const auto idlest = std::ranges::max_element(connections_, {}, idle_for);
+    if (idlest == connections_.end() || idle_for(*idlest) < kEvictableAfter) return false;
+    idlest->leave_guests();
     idlest->cut();
     return true;
   }
@@ -100,6 +121,7 @@ class Shard {
   Handler& handler_;
   const Limits& limits_;
   std::atomic<std::size_t>& open_;
+  std::atomic<std::size_t>& guests_;
   boost::asio::steady_timer timer_;
   Convoy convoy_;
   std::list<Connection> connections_;
@@ -116,7 +138,7 @@ class ListeningServer final : public Server {
         port_(acceptor_.local_endpoint().port()),
         tls_(std::move(tls)) {
     for (int i = 0; i < runtime.loop_count(); ++i) {
-      Shard& shard = shards_.emplace_back(runtime.loop(i), handler, limits_, open_);
+      Shard& shard = shards_.emplace_back(runtime.loop(i), handler, limits_, open_, guests_);
       watching_.push_back(farcache::start(runtime.loop(i), shard.watch()));
     }
     accepting_ = farcache::start(runtime.loop(), accept());
@@ -171,6 +193,7 @@ class ListeningServer final : public Server {
   std::mutex tls_mutex_;
   std::shared_ptr<TlsContext> tls_;
   std::atomic<std::size_t> open_ = 0;
+  std::atomic<std::size_t> guests_ = 0;
   std::deque<Shard> shards_;
   std::vector<Future<bool>> watching_;
   Future<bool> accepting_;

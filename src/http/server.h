@@ -36,6 +36,8 @@ struct Limits {
   Duration idle_timeout = std::chrono::seconds(60);
   std::uint64_t min_rate = 64 * kKiB;  // Bytes a second.
   std::size_t max_refusals = 256;      // Further connections that are told so, and not just closed.
+  // Of max_connections, for clients that have proved nothing. Half, if it is not given.
+  std::optional<std::size_t> max_guests;
 };
 
 struct TlsFiles {

@@ -43,6 +43,11 @@ Result<Claim> checked(std::string_view algorithm, Claim claim) {
   if (algorithm != kAlgorithm) return fail(Code::kInvalid, "the algorithm is not AWS4-HMAC-SHA256");
   if (claim.signature.empty()) return fail(Code::kInvalid, "the signature is missing");
   FC_TRY(split_credential(claim));
+  return claim;
+}
+
+Result<Claim> checked_with_headers(std::string_view algorithm, const Claim& given) {
+  FC_ASSIGN(const Claim claim, checked(algorithm, given));
   FC_TRY(check_signed_headers(claim.signed_headers));
   return claim;
 }
@@ -59,16 +64,22 @@ Result<Claim> parse_authorization(std::string_view header) {
     if (name == "SignedHeaders") claim.signed_headers = value;
     if (name == "Signature") claim.signature = value;
   }
-  return checked(algorithm, claim);
+  return checked_with_headers(algorithm, claim);
+}
+
+Result<Claim> parse_form_claim(std::string_view algorithm, std::string_view credential,
+                               std::string_view signature) {
+  return checked(algorithm, {.credential = credential, .signature = signature});
 }
 
 Result<Claim> parse_presigned(const Query& query) {
   const auto parameter = [&query](std::string_view name) {
     return find_value(query, name).value_or("");
   };
-  return checked(parameter("X-Amz-Algorithm"), {.credential = parameter("X-Amz-Credential"),
-                                                .signed_headers = parameter("X-Amz-SignedHeaders"),
-                                                .signature = parameter("X-Amz-Signature")});
+  return checked_with_headers(parameter("X-Amz-Algorithm"),
+                              {.credential = parameter("X-Amz-Credential"),
+                               .signed_headers = parameter("X-Amz-SignedHeaders"),
+                               .signature = parameter("X-Amz-Signature")});
 }
 
 }  // namespace farcache::sigv4

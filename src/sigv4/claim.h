@@ -20,5 +20,8 @@ struct Claim {
 // These fail with kInvalid, and their messages repeat nothing of the request.
 Result<Claim> parse_authorization(std::string_view header);
 Result<Claim> parse_presigned(const Query& query);
+// From the fields of a form, which signs no headers.
+Result<Claim> parse_form_claim(std::string_view algorithm, std::string_view credential,
+                               std::string_view signature);
 
 }  // namespace farcache::sigv4

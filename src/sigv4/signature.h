@@ -40,6 +40,8 @@ class SigningKey {
   [[nodiscard]] const std::string& scope() const { return scope_; }
 
   [[nodiscard]] Digest sign(std::string_view timestamp, const CanonicalRequest& request) const;
+  // That of a form, in base64 as it was sent.
+  [[nodiscard]] Digest sign_policy(std::string_view policy) const { return hmac_.of(policy); }
   // Each piece of an aws-chunked body is chained to the hex signature before it.
   [[nodiscard]] Digest sign_chunk(std::string_view timestamp, std::string_view previous,
                                   const Digest& data) const;

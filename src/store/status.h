@@ -81,6 +81,15 @@ struct Census {
   using Sizes = std::map<std::uint64_t, Amount>;  // By size_class().
   Sizes blobs;                                    // Those that are in use, each once.
   std::map<std::string, Sizes> files;             // Their chunks, by backend.
+
+  // The versions with a public ACL.
+  struct PublicObjects {
+    static constexpr std::size_t kMostKeys = 10;
+
+    std::uint64_t objects = 0;
+    std::set<std::string> first_keys;
+  };
+  std::map<std::string, PublicObjects> public_objects;  // By bucket.
 };
 
 struct BackendStatus {

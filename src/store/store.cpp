@@ -27,10 +27,6 @@ Task<Result<>> change(Rooms& rooms, Change kind, std::string_view bucket, std::s
                                  rooms.cluster.subject_of(bucket, key, version), commit, grounds);
 }
 
-Task<Result<>> change_settings(Rooms& rooms, std::string_view bucket, const Commit& commit) {
-  return change(rooms, Change::kAddition, bucket, "", commit, {}, {.settings = true});
-}
-
 // For an upload, which has no record.
 template <typename Call>
 Task<Result<>> change_catalog(Cluster& cluster, Change kind, Call call) {
@@ -168,31 +164,35 @@ Task<Result<>> Store::create_bucket(std::string name, catalog::TextMap settings,
       .versioning = with_locks ? catalog::Versioning::kEnabled : catalog::Versioning::kNever,
       .has_locks = with_locks};
   const Commit commit = [&](WallTime now) {
-    return rooms_->cluster.catalog->buckets().create(bucket, now);
+    auto record = rooms_->cluster.catalog->buckets().create(bucket, now);
+    if (!record.is(Code::kBucketExists)) rooms_->reading.known_buckets.drop_all();
+    return record;
   };
   co_return co_await change(*rooms_, Change::kAddition, name, "", commit);
 }
 
 Task<Result<>> Store::configure_bucket(std::string name, std::string setting,
                                        std::optional<std::string> value) {
-  const Commit commit = [&](WallTime now) {
-    return rooms_->cluster.catalog->buckets().configure(name, setting, value, now);
-  };
-  co_return co_await change_settings(*rooms_, name, commit);
+  return amend_bucket(std::move(name),
+                      catalog::Buckets::setting(std::move(setting), std::move(value)));
 }
 
 Task<Result<>> Store::amend_bucket(std::string name, catalog::Buckets::Edit edit) {
   const Commit commit = [&](WallTime now) {
     auto record = rooms_->cluster.catalog->buckets().amend(name, edit, now);
-    rooms_->reading.known.drop_all();
+    forget_bucket(rooms_->reading, name);
     return record;
   };
-  co_return co_await change_settings(*rooms_, name, commit);
+  const Grounds grounds{.settings = true};
+  const catalog::VersionId none;
+  co_return co_await change(*rooms_, Change::kAddition, name, "", commit, none, grounds);
 }
 
 Task<Result<>> Store::delete_bucket(std::string name) {
   const Commit commit = [&](WallTime now) {
-    return rooms_->cluster.catalog->buckets().remove(name, now);
+    auto record = rooms_->cluster.catalog->buckets().remove(name, now);
+    if (!record.is(Code::kBucketNotEmpty)) rooms_->reading.known_buckets.drop_all();
+    return record;
   };
   FC_CO_TRY(co_await admit(rooms_->cluster, Change::kRemoval));
   if (rooms_->cluster.roster.ledger()->doubt != 0) {
@@ -203,6 +203,11 @@ Task<Result<>> Store::delete_bucket(std::string name) {
   const catalog::VersionId none;
   FC_CO_TRY(co_await change(*rooms_, Change::kRemoval, name, "", commit, none, grounds));
   co_return co_await make_deletions_durable(rooms_->writing);
+}
+
+Task<Result<std::shared_ptr<const catalog::Bucket>>> Store::open_bucket(std::string name,
+                                                                        Freshness freshness) {
+  return look_up_bucket(rooms_->reading, std::move(name), freshness);
 }
 
 Task<Result<catalog::Bucket>> Store::find_bucket(std::string name) {
@@ -363,6 +368,8 @@ Task<Result<catalog::Page<catalog::Upload>>> Store::list_uploads(catalog::ListQu
 }
 
 Maintenance& Store::maintenance() { return rooms_->maintenance; }
+
+Result<> Store::check_catalog() const { return rooms_->cluster.ownership.check_catalog(); }
 
 bool Store::encrypts() const { return rooms_->cluster.keys.configured.has_value(); }
 

@@ -47,6 +47,9 @@ class Store {
                                   std::optional<std::string> value);
   Task<Result<>> delete_bucket(std::string name);
   Task<Result<catalog::Bucket>> find_bucket(std::string name);
+  // As fresh as open_version() would be, so it mostly spares the catalog.
+  Task<Result<std::shared_ptr<const catalog::Bucket>>> open_bucket(std::string name,
+                                                                   Freshness freshness);
   Task<Result<std::vector<catalog::Bucket>>> list_buckets();
 
   // The key's current version if none is named. It may be a delete marker. `choose` may be empty.
@@ -84,6 +87,8 @@ class Store {
   // Await it before answering a repeated request with "that is already so": the first may have been
   // committed and not yet be durable on the backends. The key is empty for the bucket itself.
   Task<Result<>> confirm(std::string bucket, std::string key, catalog::VersionId version = {});
+  // Fails if the catalog is known to lack changes that the backends have, as a restored one does.
+  [[nodiscard]] Result<> check_catalog() const;
 
   // By which locks and lifecycle dates are set.
   [[nodiscard]] catalog::Moment moment() const;

@@ -243,7 +243,7 @@ def test_s3_calls_say_truly_what_is_encrypted(make_store, key):
     store = make_store()
     s3, new = store.s3, {"Bucket": BUCKET, "Key": "new"}
     assert error_of(s3.put_object, **new, ServerSideEncryption="AES256") == "NotImplemented"
-    assert error_of(s3.get_bucket_encryption, Bucket=BUCKET) == "NotImplemented"
+    assert error_of(s3.get_bucket_encryption, Bucket=BUCKET).endswith("NotFoundError")
     assert error_of(s3.put_bucket_encryption, **rule("AES256")) == "NotImplemented"
     begun_plain = put_in_parts(s3, BUCKET, "mixed", [b"plain"], complete=False)
 

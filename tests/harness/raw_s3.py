@@ -159,6 +159,15 @@ class RawClient:
         head = self.head(method, target, headers, payload_hash or sha256_hex(body), **options)
         return self.send(head.bytes + body, method=method)
 
+    def unsigned(self, target, method="GET", body=b"", headers=None):
+        head = self.unsigned_head(target, method, len(body), headers)
+        return self.send(head + body, method=method)
+
+    def unsigned_head(self, target, method="GET", size=0, headers=None):
+        fields = {"host": f"127.0.0.1:{self.port}", "content-length": size} | (headers or {})
+        lines = [f"{name}: {value}" for name, value in fields.items() if value is not None]
+        return "\r\n".join([f"{method} {target} HTTP/1.1", *lines, "", ""]).encode()
+
     def get(self, target, headers=None):
         return self.request("GET", target, headers=headers)
 

@@ -205,6 +205,17 @@ function showBackends({ backends }) {
       element("div", element("h3", zone), ...members.map((each) => backendRow(each, slowest)))));
 }
 
+function showPublic({ public: open }) {
+  byId("public-card").hidden = !open;
+  if (!open) return;
+  const buckets = new Map();
+  for (const grant of open.grants) buckets.set(grant.bucket, [...(buckets.get(grant.bucket) ?? []), grant]);
+  const rows = [...buckets].map(([bucket, grants]) =>
+    element("div", element("h3", bucket), ...grants.map(({ what, by }) => muted(what, `by ${by}`))));
+  if (!open.complete) rows.push(muted("Not all is known yet"));
+  show("public", rows.length ? rows : [muted("Nothing")]);
+}
+
 function showJobs({ jobs, time }) {
   const titles = {
     repair: "Repair",
@@ -305,7 +316,9 @@ function showStatus(status) {
   byId("note").textContent = status.note;
   byId("identity").textContent = [site, `${coding.data}+${coding.parity}`,
     counted(requests.total, "request"), `up ${duration(uptime_s)}`, `v${version}`].join(" · ");
-  for (const part of [showTiles, showCache, showHottest, showBackends, showStored, showJobs]) part(status);
+  for (const part of [showTiles, showCache, showHottest, showBackends, showStored, showPublic, showJobs]) {
+    part(status);
+  }
 }
 
 async function refresh() {

@@ -20,6 +20,10 @@ void adopt_parameters_as_headers(Call& call) {
   }
 }
 
+bool is_presigned_v4(const Call& call) {
+  return call.parameter("X-Amz-Algorithm") || call.parameter("X-Amz-Signature");
+}
+
 }  // namespace
 
 bool is_signing_parameter(std::string_view name) {
@@ -30,7 +34,7 @@ bool is_signing_parameter(std::string_view name) {
 
 Outcome<> authenticate(Call& call) {
   const auto authorization = call.request.header("authorization");
-  const bool presigned_v4 = call.parameter("X-Amz-Algorithm") || call.parameter("X-Amz-Signature");
+  const bool presigned_v4 = is_presigned_v4(call);
   const bool presigned = presigned_v4 || call.parameter("AWSAccessKeyId");
   if (authorization && presigned) {
     return refuse(S3Code::kInvalidArgument, "sign a request in its headers or its URL, not both");
@@ -41,6 +45,21 @@ Outcome<> authenticate(Call& call) {
   if (presigned) adopt_parameters_as_headers(call);
   const bool version_2 = presigned ? !presigned_v4 : authorization->starts_with("AWS ");
   return version_2 ? authenticate_v2(call, authorization) : authenticate_v4(call, authorization);
+}
+
+bool is_signed_request(const Call& call) {
+  return call.request.header("authorization") || is_presigned_v4(call) ||
+         call.parameter("AWSAccessKeyId");
+}
+
+Outcome<> authorize_caller(const Call& call) {
+  if (!may_use(*call.caller, call.bucket)) {
+    return refuse(S3Code::kAccessDenied, "this key may not use the bucket " + quote(call.bucket));
+  }
+  if (call.writes() && call.caller->read_only) {
+    return refuse(S3Code::kAccessDenied, "this key is read-only");
+  }
+  return accepted();
 }
 
 Outcome<WallTime> signing_time(const Call& call) {

@@ -42,6 +42,8 @@ std::string query_to_sign(const Call& call) {
   return text;
 }
 
+}  // namespace
+
 bool hmac_sha1_matches(std::string_view secret, std::string_view text, std::string_view signature) {
   std::string mac(SHA_DIGEST_LENGTH, '\0');
   if (HMAC(EVP_sha1(), secret.data(), static_cast<int>(secret.size()),
@@ -53,8 +55,6 @@ bool hmac_sha1_matches(std::string_view secret, std::string_view text, std::stri
   return signature.size() == expected.size() &&
          CRYPTO_memcmp(signature.data(), expected.data(), expected.size()) == 0;
 }
-
-}  // namespace
 
 Outcome<> authenticate_v2(Call& call, std::optional<std::string_view> authorization) {
   std::string_view access_key = call.parameter("AWSAccessKeyId").value_or("");

@@ -28,17 +28,6 @@ bool is_signed(std::string_view name, std::string_view names) {
   return false;
 }
 
-// Otherwise whoever holds a presigned PUT could turn it into a copy of any object.
-Outcome<> check_amz_headers_are_signed(const http::Request& request, std::string_view names) {
-  for (const http::Header& header : request.headers) {
-    if (header.name.starts_with("x-amz-") && header.name != "x-amz-content-sha256" &&
-        !is_signed(header.name, names)) {
-      return refuse(S3Code::kAccessDenied, "the header " + quote(header.name) + " is not signed");
-    }
-  }
-  return accepted();
-}
-
 struct SignedParts {
   sigv4::Claim claim;
   std::string timestamp;
@@ -92,6 +81,17 @@ bool signature_matches(const Call& call, const SignedParts& parts, const sigv4::
 }
 
 }  // namespace
+
+// Otherwise whoever holds a presigned PUT could turn it into a copy of any object.
+Outcome<> check_amz_headers_are_signed(const http::Request& request, std::string_view names) {
+  for (const http::Header& header : request.headers) {
+    if (header.name.starts_with("x-amz-") && header.name != "x-amz-content-sha256" &&
+        !is_signed(header.name, names)) {
+      return refuse(S3Code::kAccessDenied, "the header " + quote(header.name) + " is not signed");
+    }
+  }
+  return accepted();
+}
 
 Outcome<> authenticate_v4(Call& call, std::optional<std::string_view> authorization) {
   FC_ASSIGN(SignedParts parts, authorization ? from_header(call, *authorization) : from_url(call));

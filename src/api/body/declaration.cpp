@@ -65,6 +65,11 @@ Outcome<> read_checksum(const Call& call, Declaration& body) {
 Outcome<Declaration> read_declaration(const Call& call) {
   Declaration body;
   FC_TRY(read_framing(call, body));
+  FC_TRY(read_digests(call, body));
+  return body;
+}
+
+Outcome<> read_digests(const Call& call, Declaration& body) {
   FC_TRY(read_checksum(call, body));
   if (const auto md5 = call.header(kMd5.header)) {
     body.md5 = from_base64(*md5);
@@ -72,7 +77,7 @@ Outcome<Declaration> read_declaration(const Call& call) {
       return refuse(S3Code::kInvalidDigest, "Content-MD5 is no MD5 in base64: " + quote(*md5));
     }
   }
-  return body;
+  return accepted();
 }
 
 Outcome<Checksum> checksum_header(const Call& call) {

@@ -1,10 +1,13 @@
 #pragma once
 
+#include <functional>
 #include <optional>
+#include <span>
 #include <string>
 
 #include "api/body/checksum.h"
 #include "api/error.h"
+#include "base/task.h"
 
 namespace farcache::api {
 
@@ -20,9 +23,13 @@ struct Declaration {
   // With no value if that is to come as a trailer, or is only to be computed.
   Checksum checksum;
   bool checksum_in_trailer = false;
+  // If set, the bytes come from it and not from the request. It gives 0 at their end.
+  std::function<Task<Outcome<std::size_t>>(std::span<char>)> source;
 };
 
 Outcome<Declaration> read_declaration(const Call& call);
+// Only the MD5 and the checksum.
+Outcome<> read_digests(const Call& call, Declaration& body);
 
 // From the one x-amz-checksum-ALGORITHM header, if there is one. Its value is not checked.
 Outcome<Checksum> checksum_header(const Call& call);

@@ -63,11 +63,11 @@ class BlockReader {
   }
 
   Task<Outcome<std::size_t>> read(std::span<char> into) {
-    const Result<std::size_t> count = co_await call_.exchange.read(into);
-    if (!count) co_return refuse(S3Code::kIncompleteBody, count.error().message);
-    call_.record.bytes_received += *count;
-    ended_ = *count == 0;
-    co_return *count;
+    Task<Outcome<std::size_t>> reading =
+        declared_.source ? declared_.source(into) : read_body(call_, into);
+    FC_CO_ASSIGN(const std::size_t count, co_await std::move(reading));
+    ended_ = count == 0;
+    co_return count;
   }
 
   Call& call_;
@@ -128,6 +128,13 @@ Outcome<> BodyLimit::check(std::uint64_t actual) const {
   return refuse(code, "the body is over this operation's limit of " + format_size(size));
 }
 
+Task<Outcome<std::size_t>> read_body(Call& call, std::span<char> into) {
+  const Result<std::size_t> count = co_await call.exchange.read(into);
+  if (!count) co_return refuse(S3Code::kIncompleteBody, count.error().message);
+  call.record.bytes_received += *count;
+  co_return *count;
+}
+
 Task<Outcome<Summary>> receive_body(Call& call, const Declaration& declared, BodyLimit limit,
                                     const Sink& sink) {
   Digester digester(call.shared.runtime);
@@ -161,19 +168,25 @@ Task<Outcome<Summary>> receive_body(Call& call, const Declaration& declared, Bod
   co_return summary;
 }
 
+Task<Outcome<TextBody>> receive_text(Call& call, const Declaration& declared,
+                                     std::size_t max_size) {
+  const BodyLimit limit{max_size, S3Code::kMaxMessageLengthExceeded};
+  const std::uint64_t room = declared.size.value_or(max_size);
+  FC_CO_TRY(limit.check(room));
+  TextBody body;
+  FC_CO_ASSIGN(body.lease, co_await call.shared.xml_text.acquire(room));
+  body.text.reserve(room);
+  const Sink sink = [&body](Bytes bytes) { return append_text(body.text, std::move(bytes)); };
+  FC_CO_TRY(co_await receive_body(call, declared, limit, sink));
+  co_return body;
+}
+
 Task<Outcome<XmlBody>> receive_xml(Call& call, const XmlRules& rules) {
   constexpr std::size_t kMaxParsedOnLoop = 16 * kKiB;
   FC_CO_ASSIGN(Declaration declared, read_declaration(call));
   if (!rules.checksum_is_of_body && !declared.checksum_in_trailer) declared.checksum = {};
-  const BodyLimit limit{rules.max_size, S3Code::kMaxMessageLengthExceeded};
-  const std::uint64_t room = declared.size.value_or(rules.max_size);
-  FC_CO_TRY(limit.check(room));
-
-  FC_CO_ASSIGN(const auto text_lease, co_await call.shared.xml_text.acquire(room));
-  std::string text;
-  text.reserve(room);
-  const Sink sink = [&text](Bytes bytes) { return append_text(text, std::move(bytes)); };
-  FC_CO_TRY(co_await receive_body(call, declared, limit, sink));
+  FC_CO_ASSIGN(const TextBody received, co_await receive_text(call, declared, rules.max_size));
+  const std::string& text = received.text;
   XmlBody body;
   if (text.empty() && rules.may_be_empty) co_return body;
 

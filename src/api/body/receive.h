@@ -21,12 +21,22 @@ struct Summary {
   Checksum checksum;
 };
 
+// Some bytes of the request's body, as they were sent; 0 at its end.
+Task<Outcome<std::size_t>> read_body(Call& call, std::span<char> into);
+
 using Sink = std::function<Task<Result<>>(Bytes)>;
 
 // Passes the body to `sink` without its framing. The bytes are good only if it succeeds: by then
 // they have matched their size and every digest and signature that came with them.
 Task<Outcome<Summary>> receive_body(Call& call, const Declaration& declared, BodyLimit limit,
                                     const Sink& sink);
+
+struct TextBody {
+  std::string text;
+  store::MemoryBudget::Lease lease;
+};
+
+Task<Outcome<TextBody>> receive_text(Call& call, const Declaration& declared, std::size_t max_size);
 
 struct XmlBody {
   XmlNode root;  // Nameless for an empty body.

@@ -1,3 +1,4 @@
+#include "api/access/acl.h"
 #include "api/body/receive.h"
 #include "api/limits.h"
 #include "api/operations/operations.h"
@@ -24,6 +25,35 @@ Outcome<catalog::TextMap> settings_of(const XmlNode& configuration) {
     if (!location.empty()) settings[kLocationSetting] = location;
   }
   return settings;
+}
+
+constexpr std::string_view kOwnershipHeader = "x-amz-object-ownership";
+
+Outcome<> add_access_settings(const Call& call, std::optional<Acl> acl, catalog::Bucket& bucket) {
+  FC_TRY(check_acl(call, acl.value_or(Acl::kPrivate), bucket));
+  if (acl == Acl::kPublicRead) bucket.settings[kAclSetting] = kPublicAcl;
+  const auto ownership = call.header(kOwnershipHeader);
+  return ownership ? set_ownership(bucket, *ownership) : accepted();
+}
+
+// Tools create a bucket before each use, and must not open or close it to everyone by that.
+Task<Outcome<>> create_again(Call& call, bool with_locks, std::optional<Acl> acl) {
+  const auto ownership = call.header(kOwnershipHeader);
+  if (!with_locks && !acl && !ownership) co_return accepted();
+  FC_CO_ASSIGN(const catalog::Bucket bucket, co_await call.find_bucket());
+  if (with_locks && !bucket.has_locks)
+    co_return refuse(S3Code::kBucketAlreadyOwnedByYou, "the bucket exists, without object lock");
+  if (acl && (acl == Acl::kPublicRead) != setting_of(bucket, kAclSetting).has_value())
+    co_return refuse(S3Code::kBucketAlreadyOwnedByYou, "the bucket exists, with another ACL");
+  const auto present = setting_of(bucket, kOwnershipSetting);
+  if (!ownership || ownership == present) co_return accepted();
+  if (present)
+    co_return refuse(S3Code::kBucketAlreadyOwnedByYou, "the bucket exists, with another ownership");
+  // Release 0.1 did not keep it.
+  const BucketEdit edit = [&](catalog::Bucket& edited) {
+    return set_ownership(edited, *ownership);
+  };
+  co_return co_await edit_bucket(call, edit);
 }
 
 std::string_view region_of(const Call& call, const catalog::Bucket& bucket) {
@@ -67,19 +97,19 @@ Task<Outcome<>> create_bucket(Call& call) {
   const XmlRules rules{
       .root = "CreateBucketConfiguration", .max_size = kMaxSettingsXmlSize, .may_be_empty = true};
   FC_CO_ASSIGN(const XmlBody body, co_await receive_xml(call, rules));
-  FC_CO_ASSIGN(const catalog::TextMap settings, settings_of(body.root));
+  catalog::Bucket wanted;
+  FC_CO_ASSIGN(wanted.settings, settings_of(body.root));
+  FC_CO_ASSIGN(const std::optional<Acl> acl, canned_acl(call));
+  FC_CO_TRY(add_access_settings(call, acl, wanted));
   const std::string lock = to_lower(call.header("x-amz-bucket-object-lock-enabled").value_or(""));
   if (!lock.empty() && lock != "true" && lock != "false")
     co_return refuse(S3Code::kInvalidArgument, "x-amz-bucket-object-lock-enabled is true or false");
-  const Result<> created = co_await call.store.create_bucket(call.bucket, settings, lock == "true");
+  const Result<> created =
+      co_await call.store.create_bucket(call.bucket, wanted.settings, lock == "true");
   const bool existed = created.is(Code::kBucketExists);
   if (existed) FC_CO_TRY(co_await call.store.confirm(call.bucket, ""));
   if (!existed || call.shared.options.region != kFirstRegion) FC_CO_TRY(created);
-  if (existed && lock == "true") {
-    FC_CO_ASSIGN(const catalog::Bucket bucket, co_await call.find_bucket());
-    if (!bucket.has_locks)
-      co_return refuse(S3Code::kBucketAlreadyOwnedByYou, "the bucket exists, without object lock");
-  }
+  if (existed) FC_CO_TRY(co_await create_again(call, lock == "true", acl));
   call.shared.seen_buckets.add(call.bucket);
   call.add_header("Location", '/' + call.bucket);
   co_return co_await call.reply(200);

@@ -128,9 +128,7 @@ Task<Outcome<>> reply_completed(Call& call, const catalog::Object& object) {
   call.record.object_size = object.size;
   report_encryption(call, call.store.encrypts() && !object.has_plain_chunks());
   XmlWriter xml("CompleteMultipartUploadResult");
-  xml.text("Location",
-           fmt::format("{}://{}{}", call.request.secure ? "https" : "http",
-                       call.header("host").value_or(""), sigv4::encode_path(call.path)));
+  xml.text("Location", call.object_url());
   xml.text("Bucket", call.bucket).text("Key", call.key).etag(object.etag);
   add_checksum(xml, checksum_of(object.attributes), object.attributes.checksum_type);
   return call.reply(xml);

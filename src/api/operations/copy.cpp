@@ -1,5 +1,6 @@
 #include <fmt/core.h>
 
+#include "api/access/acl.h"
 #include "api/attributes.h"
 #include "api/body/digester.h"
 #include "api/conditions.h"
@@ -108,6 +109,7 @@ struct CopyChanges {
   std::optional<catalog::TextMap> tags;
   const Algorithm* algorithm = nullptr;
   catalog::Protection lock;
+  bool is_public = false;
 
   [[nodiscard]] bool need_the_bytes_of(const catalog::Object& source) const {
     return algorithm != nullptr && algorithm != checksum_of(source.attributes).algorithm;
@@ -200,6 +202,7 @@ Task<Outcome<catalog::Object>> commit_copy(Call& call, const CopySource& source,
   if (changes.tags) copy.attributes.tags = *changes.tags;
   copy.attributes.headers.erase(kUploadIdEntry);
   copy.protection = changes.lock;
+  copy.attributes.is_public = changes.is_public;
   FC_CO_ASSIGN(const catalog::Changed written,
                co_await call.store.add_version(copy, condition, blobs.degraded));
   if (!call.kept_alive) {
@@ -235,6 +238,7 @@ Task<Outcome<>> copy_object(Call& call) {
   FC_CO_ASSIGN(const CopySource source, permitted_source(call));
   FC_CO_ASSIGN(CopyChanges changes, requested_changes(call));
   FC_CO_ASSIGN(changes.lock, co_await requested_lock(call));
+  FC_CO_ASSIGN(changes.is_public, co_await asks_to_be_public(call));
   if (call.header("x-amz-copy-source-range")) {
     co_return refuse(S3Code::kInvalidArgument, "only UploadPartCopy can copy a range");
   }

@@ -9,9 +9,6 @@
 namespace farcache::api {
 namespace {
 
-constexpr const char* kCorsSetting = "cors";  // Holds the XML that GetBucketCors returns.
-constexpr std::string_view kCorsRoot = "CORSConfiguration";
-
 std::vector<std::string_view> values_of(const XmlNode& rule, std::string_view name) {
   std::vector<std::string_view> values;
   for (const XmlNode& child : rule.children) {
@@ -87,24 +84,21 @@ sigv4::Pairs cors_headers_of(const XmlNode& rule, std::string_view origin,
 // Adds the headers of the first rule that allows the request, and says whether one did.
 Task<Outcome<bool>> apply_cors(Call& call, std::string_view origin, std::string_view method) {
   constexpr std::size_t kMaxAskedHeaders = 100;
-  const auto asked = split_list(call.header("access-control-request-headers").value_or(""));
+  const auto asked = split_list(call.request.header("access-control-request-headers").value_or(""));
   if (!is_bucket_name(call.bucket) || asked.size() > kMaxAskedHeaders) co_return false;
-  FC_CO_ASSIGN(const catalog::Bucket bucket, co_await call.find_bucket());
-  const auto setting = bucket.settings.find(kCorsSetting);
-  if (setting == bucket.settings.end()) co_return false;
-  FC_CO_ASSIGN(const XmlNode configuration, parse_xml(setting->second, kCorsRoot));
+  FC_CO_TRY(co_await call.load_rules());
+  const std::vector<XmlNode>& rules = call.rules->cors;
 
-  const auto rule = std::ranges::find_if(configuration.children, [&](const XmlNode& candidate) {
+  const auto rule = std::ranges::find_if(rules, [&](const XmlNode& candidate) {
     return allows(candidate, "AllowedOrigin", origin) &&
            allows(candidate, "AllowedMethod", method) &&
            std::ranges::all_of(asked, [&candidate](std::string_view name) {
              return allows(candidate, "AllowedHeader", name);
            });
   });
-  const bool allowed = rule != configuration.children.end();
+  const bool allowed = rule != rules.end();
   if (allowed) call.lasting_headers = cors_headers_of(*rule, origin, asked);
-  call.lasting_headers.emplace_back(
-      "Vary", "Origin, Access-Control-Request-Headers, Access-Control-Request-Method");
+  add_vary_header(call);
   co_return allowed;
 }
 
@@ -133,8 +127,8 @@ Task<Outcome<>> delete_bucket_cors(Call& call) {
 }
 
 Task<Outcome<>> answer_preflight(Call& call) {
-  const auto origin = call.header("origin");
-  const auto method = call.header("access-control-request-method");
+  const auto origin = call.request.header("origin");
+  const auto method = call.request.header("access-control-request-method");
   if (!origin || !method) {
     co_return refuse(S3Code::kBadRequest, "OPTIONS needs Origin and Access-Control-Request-Method");
   }
@@ -149,11 +143,17 @@ Task<Outcome<>> answer_preflight(Call& call) {
   co_return co_await call.reply(200);
 }
 
+void add_vary_header(Call& call) {
+  if (call.rules->cors.empty()) return;
+  call.lasting_headers.emplace_back(
+      "Vary", "Origin, Access-Control-Request-Headers, Access-Control-Request-Method");
+}
+
 Task<> add_cors_headers(Call& call) {
   // Whatever fails here, the operation meets and reports too.
   std::ignore = co_await apply_cors(
-      call, *call.header("origin"),
-      call.header("access-control-request-method").value_or(call.request.method));
+      call, *call.request.header("origin"),
+      call.request.header("access-control-request-method").value_or(call.request.method));
 }
 
 }  // namespace farcache::api

@@ -42,8 +42,11 @@ Outcome<> check_encryption_algorithm(const Call& call, std::string_view algorith
 }
 
 Task<Outcome<>> get_bucket_encryption(Call& call) {
-  FC_CO_TRY(check_store_encrypts(call));
   FC_CO_TRY(co_await call.find_bucket());
+  if (!call.store.encrypts()) {
+    co_return refuse(S3Code::kServerSideEncryptionConfigurationNotFoundError,
+                     check_store_encrypts(call).error().message);
+  }
   XmlWriter xml(kEncryptionRoot);
   xml.open("Rule").open(kDefaultEncryption).text("SSEAlgorithm", kAes256).close();
   xml.flag("BucketKeyEnabled", false);
@@ -59,11 +62,7 @@ Task<Outcome<>> put_bucket_encryption(Call& call) {
   co_return co_await call.reply(200);
 }
 
-// As in S3, it goes back to AES256.
-Task<Outcome<>> delete_bucket_encryption(Call& call) {
-  FC_CO_TRY(check_store_encrypts(call));
-  FC_CO_TRY(co_await call.find_bucket());
-  co_return co_await call.reply(204);
-}
+// As in S3, it goes back to the default, which is the store's.
+Task<Outcome<>> delete_bucket_encryption(Call& call) { return delete_absent_setting(call); }
 
 }  // namespace farcache::api

@@ -1,5 +1,6 @@
 #include <fmt/core.h>
 
+#include "api/access/guests.h"
 #include "api/attributes.h"
 #include "api/conditions.h"
 #include "api/encryption.h"
@@ -80,13 +81,13 @@ void add_object_headers(Call& call, const catalog::Object& object, const Selecti
 
   call.add_header("Accept-Ranges", "bytes");
   report_encryption(call, call.store.is_encrypted(object));
-  add_lock_headers(call, object.protection);
+  if (!call.is_guest) add_lock_headers(call, object.protection);
   if (selection.status == 206) {
     call.record.range = selection.range;
     call.add_header("Content-Range", fmt::format("bytes {}-{}/{}", selection.range.offset,
                                                  selection.range.end() - 1, object.size));
   }
-  if (!attributes.tags.empty()) {
+  if (!attributes.tags.empty() && !call.is_guest) {
     call.add_header("x-amz-tagging-count", std::to_string(attributes.tags.size()));
   }
   const bool one_of_many = selection.part != nullptr && object.multipart;
@@ -110,18 +111,26 @@ void add_read_report(Call& call, const store::ReadReport& report) {
 }
 
 Task<Outcome<>> send_bytes(Call& call, store::ObjectReader& reader, const Selection& selection) {
+  const auto has_left = [&call] { return call.exchange.departure().stop_requested(); };
   // The status waits for the first stripe, so that an unreadable object gets a proper error.
   reader.stop_with(call.exchange.departure());
-  FC_CO_ASSIGN(std::vector<Bytes> pieces, co_await reader.next());
+  Result<std::vector<Bytes>> pieces = co_await reader.next();
+  if (!pieces && has_left())
+    co_return refuse(S3Code::kIncompleteBody,
+                     "the client left before the first byte: " + pieces.error().message);
+  FC_CO_TRY(pieces);
   add_read_report(call, reader.report());
   call.begin(selection.status, selection.range.length);
-  while (!pieces.empty()) {
-    const Result<> written = co_await call.exchange.write(pieces);
-    if (!written) co_return refuse(S3Code::kIncompleteBody, written.error().message);
-    for (const Bytes& piece : pieces) call.record.bytes_sent += piece.size();
+  // A player that seeks drops its connection, and that is no failure.
+  while (!pieces->empty()) {
+    const Result<> written = co_await call.exchange.write(*pieces);
+    if (!written) co_return accepted();
+    for (const Bytes& piece : *pieces) call.record.bytes_sent += piece.size();
     if (call.record.bytes_sent == selection.range.length) co_return accepted();
-    pieces.clear();
-    FC_CO_ASSIGN(pieces, co_await reader.next());
+    pieces->clear();
+    pieces = co_await reader.next();
+    if (!pieces && has_left()) co_return accepted();
+    FC_CO_TRY(pieces);
   }
   co_return refuse(S3Code::kInternalError, "the object's bytes ended early");
 }
@@ -175,14 +184,18 @@ Task<Outcome<>> get_object(Call& call) {
   store::RangeChooser choose;
   if (wants_bytes) {
     choose = [&call](const catalog::Object& object) -> std::optional<store::WantedRange> {
+      if (!may_read(call, object)) return std::nullopt;
       const Outcome<Selection> chosen = select_bytes(call, object);
       if (!chosen || chosen->range.length == 0) return std::nullopt;
       const bool open_ended = call.header("range").value_or("").ends_with('-');
       return store::WantedRange(chosen->range, open_ended);
     };
   }
-  FC_CO_ASSIGN(const store::OpenObject open,
-               co_await call.open_version(call.bucket, call.key, call.version, std::move(choose)));
+  const Result<store::OpenObject> found =
+      co_await call.open_version(call.bucket, call.key, call.version, std::move(choose));
+  if (call.is_guest) FC_CO_TRY(check_guest_read(call, found));
+  if (!found) co_return fail(found.error());
+  const store::OpenObject& open = *found;
   const catalog::Object& object = *open.object;
   FC_CO_TRY(check_not_marker(call, object));
   call.record.object_size = object.size;
@@ -196,7 +209,7 @@ Task<Outcome<>> get_object(Call& call) {
 
   add_object_headers(call, object, *selection);
   add_version_id(call, open);
-  if (open.is_current) add_expiration(call, open.bucket.get(), object);
+  if (open.is_current && !call.is_guest) add_expiration(call, open.bucket.get(), object);
   if (open.reader) co_return co_await send_bytes(call, *open.reader, *selection);
   if (wants_bytes && selection->status != 304) add_read_report(call, {});
   co_return co_await call.reply(selection->status, selection->range.length);

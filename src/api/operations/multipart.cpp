@@ -1,5 +1,6 @@
 #include <fmt/core.h>
 
+#include "api/access/acl.h"
 #include "api/attributes.h"
 #include "api/body/declaration.h"
 #include "api/encryption.h"
@@ -45,6 +46,7 @@ void describe_upload(const catalog::Upload& upload, XmlWriter& xml) {
 Task<Outcome<>> create_upload(Call& call) {
   FC_CO_ASSIGN(catalog::Attributes attributes, attributes_to_store(call));
   FC_CO_TRY(choose_checksum(call, attributes));
+  FC_CO_ASSIGN(attributes.is_public, co_await asks_to_be_public(call));
   FC_CO_ASSIGN(const catalog::Protection lock, co_await requested_lock(call));
   FC_CO_ASSIGN(const catalog::Upload upload,
                co_await call.store.create_upload(call.bucket, call.key, attributes, lock));

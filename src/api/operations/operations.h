@@ -17,6 +17,7 @@ Operation copy_object, upload_part_copy;
 // cors.cpp. Browsers sign no preflight request, and read errors only if those have the headers too.
 Operation get_bucket_cors, put_bucket_cors, delete_bucket_cors, answer_preflight;
 Task<> add_cors_headers(Call& call);
+void add_vary_header(Call& call);
 // delete.cpp
 Operation delete_object, delete_objects;
 // encryption.cpp
@@ -34,11 +35,19 @@ void describe_upload(const catalog::Upload& upload, XmlWriter& xml);
 // object_lock.cpp
 Operation get_lock_configuration, put_lock_configuration, get_object_retention,
     put_object_retention, get_object_legal_hold, put_object_legal_hold;
+// post.cpp, which authenticates and authorises the call itself
+Operation post_object;
+// public_access.cpp
+Operation get_bucket_policy, put_bucket_policy, delete_bucket_policy, get_policy_status,
+    get_public_access_block, put_public_access_block, delete_public_access_block,
+    get_ownership_controls, put_ownership_controls, delete_ownership_controls;
 // put.cpp
 Operation put_object, upload_part;
 // tagging.cpp
 Operation get_object_tagging, put_object_tagging, delete_object_tagging, get_bucket_tagging,
     put_bucket_tagging, delete_bucket_tagging;
+// unconfigured.cpp
+Operation get_empty_setting, get_empty_list, get_absent_setting, delete_absent_setting;
 // versioning.cpp
 Operation get_bucket_versioning, put_bucket_versioning;
 

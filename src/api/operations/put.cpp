@@ -1,5 +1,6 @@
 #include <fmt/core.h>
 
+#include "api/access/acl.h"
 #include "api/attributes.h"
 #include "api/conditions.h"
 #include "api/encryption.h"
@@ -16,6 +17,11 @@ constexpr BodyLimit kUploadLimit{kMaxUploadSize, S3Code::kEntityTooLarge};
 // Up to this size, a wasted upload costs less than asking the catalog about the bucket each time.
 constexpr std::uint64_t kSmallUpload = kMiB;
 
+// A form's file is a little smaller than its request.
+std::optional<std::uint64_t> likely_size(const Call& call, const Declaration& declared) {
+  return declared.source ? call.request.content_length : declared.size;
+}
+
 Outcome<Declaration> declared_upload(const Call& call) {
   if (!call.request.content_length && !call.request.chunked) {
     return refuse(S3Code::kMissingContentLength, "an upload needs a Content-Length");
@@ -30,7 +36,7 @@ Outcome<Declaration> declared_upload(const Call& call) {
 
 Task<Outcome<StagedPart>> stage_body(Call& call, const Declaration& declared, int number) {
   std::unique_ptr<store::BlobWriter> writer =
-      call.store.new_blob(declared.size, call.exchange.departure());
+      call.store.new_blob(likely_size(call, declared), call.exchange.departure());
   const Sink sink = [&writer](Bytes bytes) { return writer->append(std::move(bytes)); };
   FC_CO_ASSIGN(const Summary summary, co_await receive_body(call, declared, kUploadLimit, sink));
   co_return co_await stage_part(call, std::move(writer), summary, number);
@@ -53,13 +59,13 @@ Task<Outcome<StagedPart>> stage_part(Call& call, std::unique_ptr<store::BlobWrit
   co_return result;
 }
 
-Task<Outcome<>> put_object(Call& call) {
+Task<Outcome<std::string>> store_upload(Call& call, const Declaration& declared) {
   catalog::Object object{.bucket = call.bucket, .key = call.key};
   FC_CO_ASSIGN(object.attributes, attributes_to_store(call));
-  FC_CO_ASSIGN(const Declaration declared, declared_upload(call));
+  FC_CO_ASSIGN(object.attributes.is_public, co_await asks_to_be_public(call));
   FC_CO_ASSIGN(object.protection, co_await requested_lock(call));
   FC_CO_ASSIGN(const catalog::Condition condition, co_await write_condition(call));
-  if (declared.size.value_or(kMaxUploadSize) > kSmallUpload ||
+  if (likely_size(call, declared).value_or(kMaxUploadSize) > kSmallUpload ||
       !call.shared.seen_buckets.contains(call.bucket)) {
     FC_CO_TRY(co_await call.find_bucket());
   }
@@ -78,6 +84,12 @@ Task<Outcome<>> put_object(Call& call) {
   call.add_etag(staged.part.etag);
   report_encryption(call, call.store.encrypts());
   add_checksum(call, staged.checksum, kFullObject);
+  co_return staged.part.etag;
+}
+
+Task<Outcome<>> put_object(Call& call) {
+  FC_CO_ASSIGN(const Declaration declared, declared_upload(call));
+  FC_CO_TRY(co_await store_upload(call, declared));
   co_return co_await call.reply(200);
 }
 

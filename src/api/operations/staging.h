@@ -16,4 +16,7 @@ struct StagedPart {
 Task<Outcome<StagedPart>> stage_part(Call& call, std::unique_ptr<store::BlobWriter> writer,
                                      const Summary& summary, int number);
 
+// Stores the body as the call's key, and adds the response's headers. It gives the ETag.
+Task<Outcome<std::string>> store_upload(Call& call, const Declaration& declared);
+
 }  // namespace farcache::api

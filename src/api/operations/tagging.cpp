@@ -13,13 +13,7 @@ constexpr const char* kTagsSetting = "tags";
 Task<Outcome<catalog::TextMap>> receive_tags(Call& call, std::size_t most) {
   const XmlRules rules{.root = "Tagging", .max_size = kMaxSettingsXmlSize};
   FC_CO_ASSIGN(const XmlBody body, co_await receive_xml(call, rules));
-  const XmlNode* const set = body.root.child("TagSet");
-  if (set == nullptr) co_return refuse(S3Code::kMalformedXML, "Tagging needs a TagSet");
-  sigv4::Pairs tags;
-  for (const XmlNode& tag : set->children) {
-    FC_CO_ASSIGN(tags.emplace_back(), tag_in(tag));
-  }
-  co_return checked_tags(tags, most);
+  co_return tags_in(body.root, most);
 }
 
 std::string tagging_document(const catalog::TextMap& tags) {

@@ -82,10 +82,19 @@ constexpr std::string_view kFourthSchema[] = {
 
     "ALTER TABLE timeline ADD COLUMN watched BIGINT NOT NULL DEFAULT 0",
 };
+
+// So that the census finds the public ones without reading every body.
+constexpr std::string_view kFifthSchema[] = {
+    "ALTER TABLE objects ADD COLUMN is_public BIGINT NOT NULL DEFAULT 0",
+    "ALTER TABLE versions ADD COLUMN is_public BIGINT NOT NULL DEFAULT 0",
+};
 // NOLINTEND(bugprone-suspicious-missing-comma)
 
-constexpr Migration kSharedMigrations[] = {
-    {1, kFirstSchema}, {2, kSecondSchema}, {3, kThirdSchema}, {4, kFourthSchema}};
+constexpr Migration kSharedMigrations[] = {{1, kFirstSchema},
+                                           {2, kSecondSchema},
+                                           {3, kThirdSchema},
+                                           {4, kFourthSchema},
+                                           {5, kFifthSchema}};
 
 void queue_step(Session& session, std::span<const Migration> migrations, std::int64_t version) {
   for (const Migration& migration : migrations) {

@@ -6,7 +6,7 @@
 
 namespace farcache::catalog::sql {
 
-inline constexpr std::int64_t kSchemaVersion = 4;
+inline constexpr std::int64_t kSchemaVersion = 5;
 
 // The statements that bring the schema to `version` from the one before.
 struct Migration {

@@ -55,8 +55,7 @@ class SqlBuckets final : public Buckets {
           (before.versioning != Versioning::kNever && bucket.versioning == Versioning::kNever)) {
         return fail(Code::kBucketState, "versioning and object lock cannot be taken away");
       }
-      if (bucket.versioning != before.versioning || bucket.lifecycle != before.lifecycle)
-        tell_feed(session, tick.sequence(), name, "");
+      tell_feed(session, tick.sequence(), name, "");
       return commit_bucket(session, bucket, tick);
     });
   }

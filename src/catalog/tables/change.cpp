@@ -125,6 +125,7 @@ void write_bucket(sql::Session& session, const std::string& name, const Record& 
 
 Result<> erase_bucket(sql::Session& session, const std::string& name, WallTime released) {
   session.queue("DELETE FROM buckets WHERE name = $1", name);
+  tell_feed(session, to_unix_us(released), name, "");
   // Waits for parts that are being added, so that the next statement sees them.
   session.queue("SELECT 1 FROM uploads WHERE bucket = $1 FOR UPDATE", name);
   const sql::Rows& blobs =

@@ -93,8 +93,8 @@ void VersionChange::release_old(Sequence sequence, bool plain) {
 void VersionChange::elect_current(const std::string& bucket, const std::string& key) {
   session_.queue(
       "INSERT INTO versions SELECT subject, bucket, key, sequence, modified, size, etag, body,"
-      " COALESCE(place, $3), named, locked, 0 FROM objects WHERE bucket = $1 AND key = $2"
-      " AND COALESCE(place, $3) >"
+      " COALESCE(place, $3), named, locked, 0, is_public FROM objects"
+      " WHERE bucket = $1 AND key = $2 AND COALESCE(place, $3) >"
       " (SELECT place FROM versions WHERE bucket = $1 AND key = $2 ORDER BY place LIMIT 1)",
       bucket, key, place_of(Id()));
   session_.queue(
@@ -103,7 +103,7 @@ void VersionChange::elect_current(const std::string& bucket, const std::string& 
       bucket, key);
   session_.queue(
       "INSERT INTO objects SELECT bucket, key, subject, sequence, modified, size, etag, body,"
-      " place, named, locked FROM versions WHERE marker = 0 AND subject ="
+      " place, named, locked, is_public FROM versions WHERE marker = 0 AND subject ="
       " (SELECT subject FROM versions WHERE bucket = $1 AND key = $2 ORDER BY place LIMIT 1)"
       " AND NOT EXISTS (SELECT 1 FROM objects WHERE bucket = $1 AND key = $2)",
       bucket, key);
@@ -119,18 +119,19 @@ Record VersionChange::write(const Object& object, Sequence sequence, bool plain)
   if (old_->empty()) clear_deletion(session_, subject_);
   const Id place = place_of(object.version.rank);
   const bool locked = object.protection.is_set();
+  const bool is_public = object.attributes.is_public;
   if (plain) {
     session_.queue(
-        "INSERT INTO objects VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, 0, $10)"
+        "INSERT INTO objects VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, 0, $10, $11)"
         " ON CONFLICT (bucket, key) DO UPDATE SET sequence = $4, modified = $5, size = $6,"
-        " etag = $7, body = $8, place = $9, locked = $10",
+        " etag = $7, body = $8, place = $9, locked = $10, is_public = $11",
         object.bucket, object.key, subject_, sequence, object.modified, object.size, object.etag,
-        record.body, place, locked);
+        record.body, place, locked, is_public);
   } else {
     session_.queue(
-        "INSERT INTO versions VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)", subject_,
-        object.bucket, object.key, sequence, object.modified, object.size, object.etag, record.body,
-        place, object.version.named, locked, object.version.is_marker);
+        "INSERT INTO versions VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)",
+        subject_, object.bucket, object.key, sequence, object.modified, object.size, object.etag,
+        record.body, place, object.version.named, locked, object.version.is_marker, is_public);
     elect_current(object.bucket, object.key);
   }
   for (const auto& [id, blob] : new_blobs_) {

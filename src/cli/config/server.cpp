@@ -56,6 +56,13 @@ void read_limits(Section& limits, Config& config) {
   constexpr std::uint64_t kMostMemory = 1024 * kGiB;
   http::Limits& http = config.http_limits;
   limits.value("max_connections", number_into(http.max_connections, 1, 1'000'000));
+  std::size_t anonymous = 0;
+  limits.value("max_anonymous_connections", number_into(anonymous, 1, 1'000'000));
+  if (anonymous >= http.max_connections) {
+    limits.refuse("max_anonymous_connections",
+                  "max_anonymous_connections must be less than max_connections");
+  }
+  if (anonymous > 0) http.max_guests = anonymous;
   limits.value("max_head_size", size_into(http.max_head_size, 4 * kKiB, kMiB));
   limits.value("head_timeout", duration_into(http.head_timeout, milliseconds(100), days(1)));
   limits.value("idle_timeout", duration_into(http.idle_timeout, milliseconds(100), days(1)));
@@ -116,6 +123,7 @@ void read_server_settings(Section& root, Config& config) {
     config.service.domain = address->host;
     return ok();
   });
+  root.table("s3").toggle("public_access", config.service.public_access);
   read_tls(root, config);
   read_limits(root.table("limits"), config);
   Section& log = root.table("log");

@@ -1,5 +1,6 @@
 #include <fmt/core.h>
 
+#include "api/access/exposure.h"
 #include "cli/deployment.h"
 #include "cli/doctor/finding.h"
 #include "store/maintenance/jobs.h"
@@ -88,6 +89,21 @@ void describe_spot_check(const store::SpotCheck& checked, Findings& findings) {
   }
 }
 
+void describe_public(const Config& config, const std::vector<api::Exposure>& exposures,
+                     Findings& findings) {
+  const bool is_on = config.service.public_access;
+  if (is_on && exposures.empty())
+    findings.push_back({.check = "public", .subject = "public", .message = "nothing is public"});
+  for (const auto& [bucket, what, by] : exposures) {
+    Finding& finding = findings.emplace_back(Finding{.check = "public", .subject = bucket});
+    finding.message = fmt::format("anyone {} {}, by its {}", is_on ? "may" : "could", what, by);
+    if (is_on) continue;
+    finding.level = Finding::Level::kWarning;
+    finding.message += ", if public_access were on";
+    finding.remedy = "make it private, or set public_access = true under [s3]";
+  }
+}
+
 }  // namespace
 
 Result<StoreFindings> check_store(const Config& config) {
@@ -116,6 +132,8 @@ Result<StoreFindings> check_store(const Config& config) {
   }
   if (status.encryption)
     found.findings.push_back(judge_encryption(*status.encryption, found.census));
+  FC_ASSIGN(const auto buckets, runtime.block_on(store.list_buckets()));
+  describe_public(config, api::list_exposures(buckets, found.census), found.findings);
   for (const store::Trouble& trouble : status.troubles)
     found.findings.push_back(describe_trouble(trouble));
   if (found.census && found.census->stored.objects > 0)

@@ -85,6 +85,7 @@ class Counting {
       amount.bytes += object.size;
     };
     add_to(census_.stored);
+    if (object.public_name) count_public(object.public_name->first, object.public_name->second);
     const auto is_outdated = [&](const catalog::Blob& blob) {
       return needs_rewriting(cluster_, blob);
     };
@@ -98,6 +99,14 @@ class Counting {
     for (const auto& [zone, name] : zones_) {
       if (!fatal_zones.contains(zone)) add_to(census_.surviving[name]);
     }
+  }
+
+  void count_public(const std::string& bucket, const std::string& key) {
+    Census::PublicObjects& found = census_.public_objects[bucket];
+    ++found.objects;
+    found.first_keys.insert(key);
+    if (found.first_keys.size() > Census::PublicObjects::kMostKeys)
+      found.first_keys.erase(std::prev(found.first_keys.end()));
   }
 
   static void add_size(Census::Sizes& sizes, std::uint64_t bytes) {

@@ -72,6 +72,20 @@ std::shared_ptr<const catalog::Object> KnownObjects::drop(const ObjectName& name
   return node && name.names(*node.mapped().object) ? node.mapped().object : nullptr;
 }
 
+void KnownObjects::drop_bucket(std::string_view bucket) {
+  for (Shard& shard : shards_) {
+    const std::lock_guard lock(shard.mutex);
+    ++shard.generation;
+    absl::erase_if(shard.older,
+                   [&](const auto& item) { return item.second.object->bucket == bucket; });
+    absl::erase_if(shard.recent, [&](const auto& item) {
+      const catalog::Object& object = *item.second.object;
+      if (object.bucket == bucket) shard.recent_bytes -= memory_of(object);
+      return object.bucket == bucket;
+    });
+  }
+}
+
 void KnownObjects::drop_all() {
   for (Shard& shard : shards_) {
     const std::lock_guard lock(shard.mutex);

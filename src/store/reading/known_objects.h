@@ -43,6 +43,7 @@ class KnownObjects {
   // Returns the copy that there was.
   std::shared_ptr<const catalog::Object> drop(const ObjectName& name);
   void drop_all();
+  void drop_bucket(std::string_view bucket);
 
  private:
   struct Entry {

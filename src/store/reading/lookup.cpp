@@ -24,9 +24,12 @@ bool copies_are_fresh(Reading& reading, Instant now, Freshness freshness) {
 catalog::ChangeFeed::Position apply_changes(Reading& reading,
                                             const catalog::ChangeFeed::Changes& changes,
                                             Instant polled) {
-  if (changes.reset) reading.known.drop_all();
+  if (changes.reset) {
+    reading.known.drop_all();
+    reading.known_buckets.drop_all();
+  }
   for (const auto& [bucket, key] : changes.keys) {
-    if (key.empty()) reading.known.drop_all();
+    if (key.empty()) forget_bucket(reading, bucket);
     reading.known.drop(ObjectName(bucket, key));
   }
   reading.feed_position = changes.next;
@@ -96,6 +99,26 @@ Task<Result<OpenObject>> look_up_version(Reading& reading, std::string bucket, s
   take_found(open, std::move(found));
   open.reader = reader_for(reading, open, choose);
   co_return open;
+}
+
+Task<Result<std::shared_ptr<const catalog::Bucket>>> look_up_bucket(Reading& reading,
+                                                                    std::string name,
+                                                                    Freshness freshness) {
+  const bool fresh = copies_are_fresh(reading, reading.cluster.runtime.now(), freshness);
+  KnownBuckets::Copy copy = reading.known_buckets.find(name);
+  if (copy.bucket && fresh) co_return std::move(copy.bucket);
+  Result<catalog::Bucket> found =
+      co_await reading.cluster.ask([&] { return reading.cluster.catalog->buckets().find(name); });
+  if (copy.bucket && found.is(Code::kNoSuchBucket)) reading.known_buckets.drop_all();
+  if (!found) co_return fail(std::move(found.error()));
+  auto bucket = std::make_shared<const catalog::Bucket>(std::move(*found));
+  reading.known_buckets.keep(bucket, copy.generation);
+  co_return bucket;
+}
+
+void forget_bucket(Reading& reading, std::string_view name) {
+  reading.known_buckets.drop_all();
+  reading.known.drop_bucket(name);
 }
 
 Task<> follow_changes(Reading& reading) {

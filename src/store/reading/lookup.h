@@ -14,6 +14,13 @@ Task<Result<OpenObject>> look_up(Reading& reading, std::string bucket, std::stri
 Task<Result<OpenObject>> look_up_version(Reading& reading, std::string bucket, std::string key,
                                          catalog::VersionId version, RangeChooser choose);
 
+// From this frontend's copy where that is allowed.
+Task<Result<std::shared_ptr<const catalog::Bucket>>> look_up_bucket(Reading& reading,
+                                                                    std::string name,
+                                                                    Freshness freshness);
+// For a bucket that has changed: its copy, and those of its objects, which carry it.
+void forget_bucket(Reading& reading, std::string_view name);
+
 // Keeps the copies in step with the catalog until the store stops.
 Task<> follow_changes(Reading& reading);
 

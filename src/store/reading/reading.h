@@ -9,6 +9,7 @@
 #include "store/cluster/hedge_budget.h"
 #include "store/memory_budget.h"
 #include "store/reading/hot_objects.h"
+#include "store/reading/known_buckets.h"
 #include "store/reading/known_objects.h"
 #include "store/reading/shared_fetches.h"
 #include "store/status.h"
@@ -42,7 +43,8 @@ struct Reading {
   HedgeBudget hedges{options.hedge_budget};
 
   KnownObjects known;
-  // The change feed has been applied to `known` up to this position, which it had at this time.
+  KnownBuckets known_buckets;
+  // The change feed has been applied to both up to this position, which it had at this time.
   std::atomic<catalog::ChangeFeed::Position> feed_position = 0;
   std::atomic<Instant> feed_time = Instant::min();
   SharedFetches fetches;

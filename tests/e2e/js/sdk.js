@@ -4,6 +4,7 @@ import { createReadStream, readFileSync } from "node:fs";
 
 import { GetObjectCommand, PutObjectCommand, S3 } from "@aws-sdk/client-s3";
 import { Upload } from "@aws-sdk/lib-storage";
+import { createPresignedPost } from "@aws-sdk/s3-presigned-post";
 import { getSignedUrl } from "@aws-sdk/s3-request-presigner";
 
 const [endpoint, Bucket, file] = process.argv.slice(2);
@@ -35,6 +36,19 @@ assert.deepEqual((await assertStored(Key, Buffer.from("hello"))).Metadata, { a: 
 const getUrl = await getSignedUrl(s3, new GetObjectCommand({ Bucket, Key }));
 assert.equal(await (await fetch(getUrl)).text(), "hello");
 
+const Conditions = [["content-length-range", 1, bytes.length]];
+const Fields = { "Content-Type": "image/png" };
+const form = await createPresignedPost(s3, { Bucket, Key: "up/${filename}", Conditions, Fields });
+async function post(contents) {
+  const body = new FormData();
+  for (const [name, value] of Object.entries(form.fields)) body.append(name, value);
+  body.append("file", new File([contents], "a b.png"));
+  return (await fetch(form.url, { method: "POST", body })).status;
+}
+assert.equal(await post(bytes), 204);
+assert.equal(await post(""), 400);
+assert.equal((await assertStored("up/a b.png", bytes)).ContentType, "image/png");
+
 const { Contents } = await s3.listObjectsV2({ Bucket });
 const Objects = Contents.map((object) => ({ Key: object.Key }));
-assert.equal((await s3.deleteObjects({ Bucket, Delete: { Objects } })).Deleted.length, 3);
+assert.equal((await s3.deleteObjects({ Bucket, Delete: { Objects } })).Deleted.length, 4);

@@ -123,20 +123,54 @@ def test_the_private_acl_is_accepted_and_reported(s3, raw, bucket):
     assert raw.put(f"/{bucket}/k?acl", document).status == 200
     assert raw.put(f"/{bucket}/k?acl", document.replace(b"FULL_CONTROL", b"READ")).status == 501
     assert raw.get(f"/{bucket}/absent?acl").error == (404, "NoSuchKey")
+    no_grants = "<AccessControlPolicy><AccessControlList/></AccessControlPolicy>"
+    assert raw.put(f"/{bucket}?acl", no_grants).error == (501, "NotImplemented")
+
+
+def test_a_plain_bucket_answers_as_s3_does_for_what_it_lacks(s3, raw, bucket):
+    for name, code in {
+        "policy": "NoSuchBucketPolicy",
+        "tagging": "NoSuchTagSet",
+        "lifecycle": "NoSuchLifecycleConfiguration",
+        "encryption": "ServerSideEncryptionConfigurationNotFoundError",
+        "object-lock": "ObjectLockConfigurationNotFoundError",
+        "publicAccessBlock": "NoSuchPublicAccessBlockConfiguration",
+        "ownershipControls": "OwnershipControlsNotFoundError",
+        "website": "NoSuchWebsiteConfiguration",
+        "replication": "ReplicationConfigurationNotFoundError",
+        "metrics&id=1": "NoSuchConfiguration",
+    }.items():
+        assert raw.get(f"/{bucket}?{name}").error == (404, code)
+        assert raw.get(f"/absent?{name}").error == (404, "NoSuchBucket")
+    for operation, answer in {
+        s3.get_bucket_notification_configuration: {},
+        s3.get_bucket_logging: {},
+        s3.get_bucket_accelerate_configuration: {},
+        s3.get_bucket_request_payment: {"Payer": "BucketOwner"},
+        s3.get_bucket_policy_status: {"PolicyStatus": {"IsPublic": False}},
+        s3.list_bucket_analytics_configurations: {"IsTruncated": False},
+        s3.list_bucket_intelligent_tiering_configurations: {"IsTruncated": False},
+        s3.list_bucket_inventory_configurations: {"IsTruncated": False},
+        s3.list_bucket_metrics_configurations: {"IsTruncated": False},
+    }.items():
+        given = operation(Bucket=bucket)
+        assert given == answer | {"ResponseMetadata": given["ResponseMetadata"]}
+    for name in ("policy", "website", "replication", "encryption"):
+        assert raw.request("DELETE", f"/{bucket}?{name}").status == 204
 
 
 def test_what_is_not_implemented_is_refused_and_changes_nothing(raw, bucket):
     raw.put(f"/{bucket}/k", "old")
     for target in [
         *(f"/k?{name}" for name in ("renameObject", "fromTheFuture")),
-        *(f"?{name}" for name in ("policy", "replication", "encryption")),
+        *(f"?{name}" for name in ("notification", "logging", "metrics")),
         "/k?partNumber=1",
         "/k?acl&tagging",
     ]:
         for method in ("PUT", "DELETE"):
             assert raw.request(method, f"/{bucket}{target}", "new").error == (501, "NotImplemented")
-    assert raw.get(f"/{bucket}?website").status == 501
-    assert raw.request("POST", f"/{bucket}").status == 501
+    for name in ("website", "replication", "encryption"):
+        assert raw.put(f"/{bucket}?{name}", "new").status == 501
     assert raw.request("PATCH", f"/{bucket}/k").status == 405
     assert raw.put(f"/{bucket}/k?tagging", "new").error == (400, "MalformedXML")
     for name, value in {

@@ -1,14 +1,18 @@
 """The tools that people already have, on their default settings."""
 
+import hashlib
+import json
 import os
 import random
 import time
 from pathlib import Path
 
 import pytest
+import requests
 
 from harness.gateway import Gateway
-from harness.process import ACCESS_KEY, ROOT, SECRET_KEY, new_key, run
+from harness.listening import is_listening
+from harness.process import ACCESS_KEY, ROOT, SECRET_KEY, Daemon, free_port, new_key, run
 
 JS = ROOT / "tests" / "e2e" / "js"
 
@@ -121,3 +125,48 @@ def test_javascript_sdk(gateway, s3, bucket, tree):
     assert (JS / "node_modules").is_dir(), f"run `npm ci` in {JS}"
     run("node", JS / "sdk.js", gateway.endpoint, bucket, tree / "deep/er/large")
     assert s3.list_objects_v2(Bucket=bucket)["KeyCount"] == 0
+
+
+def test_docker_registry(gateway, s3, bucket, tmp_path, servers):
+    port, config = free_port(), tmp_path / "registry.yml"
+    storage = {
+        "accesskey": ACCESS_KEY,
+        "secretkey": SECRET_KEY,
+        "region": "us-east-1",
+        "regionendpoint": gateway.endpoint,
+        "bucket": bucket,
+    }
+    settings = {"version": 0.1, "http": {"addr": f"127.0.0.1:{port}"}}
+    settings["storage"] = {"s3": storage, "delete": {"enabled": True}}
+    config.write_text(json.dumps(settings))
+    registry = servers(Daemon(["docker-registry", "serve", config], tmp_path / "registry.log"))
+    registry.launch()
+    registry.wait_for(lambda: is_listening(port), "the registry")
+    session = servers(requests.Session())
+    session.trust_env = False
+    session.hooks["response"] = lambda reply, **_: reply.raise_for_status()
+    repository = f"http://127.0.0.1:{port}/v2/team/image"
+
+    def push(data, kind):
+        digest = "sha256:" + hashlib.sha256(data).hexdigest()
+        place = session.post(f"{repository}/blobs/uploads/").headers["location"]
+        for piece in (data[: len(data) // 3], data[len(data) // 3:]):
+            place = session.patch(place, data=piece).headers["location"]
+        session.put(place, params={"digest": digest})
+        media_type = f"application/vnd.oci.image.{kind}"
+        return {"mediaType": media_type, "digest": digest, "size": len(data)}
+
+    # Over 32 MiB, the registry moves a layer into place by copying its parts.
+    layer = random.Random(1).randbytes(36 * 2**20)
+    kind = "application/vnd.oci.image.manifest.v1+json"
+    manifest = {"schemaVersion": 2, "mediaType": kind, "config": push(b"{ }", "config.v1+json")}
+    manifest["layers"] = [push(layer, "layer.v1.tar")]
+    pushed = session.put(f"{repository}/manifests/1", json=manifest, headers={"Content-Type": kind})
+    assert session.get(f"{repository}/tags/list").json()["tags"] == ["1"]
+    assert session.get(f"{repository}/manifests/1", headers={"Accept": kind}).json() == manifest
+    pulled = session.get(f"{repository}/blobs/{manifest['layers'][0]['digest']}")
+    assert pulled.content == layer and pulled.url.startswith(gateway.endpoint)
+
+    session.delete(f"{repository}/manifests/{pushed.headers['docker-content-digest']}")
+    run("docker-registry", "garbage-collect", config)
+    assert max(entry["Size"] for entry in s3.list_objects_v2(Bucket=bucket)["Contents"]) < 100

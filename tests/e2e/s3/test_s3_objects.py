@@ -214,3 +214,15 @@ def test_a_lost_stripe_is_an_error_or_a_cut_connection(own_gateway):
     for root in gateway.directories():
         shutil.rmtree(root, ignore_errors=True)
     assert raw.get("/box/k").status in (500, 503)
+
+
+def test_a_download_that_its_client_drops_is_no_failure(own_gateway):
+    gateway, raw = own_gateway()
+    raw.put("/box/film", bytes(32 * 2**20))
+    for offset in range(3):
+        with raw.connect() as connection:
+            connection.sendall(raw.head("GET", "/box/film", {"range": f"bytes={offset}-"}).bytes)
+            assert connection.recv(12) == b"HTTP/1.1 206"
+    gateway.stop()
+    lines = [line for line in gateway.log().splitlines() if "GetObject" in line]
+    assert len(lines) == 3 and not [line for line in lines if "failed" in line or "warn" in line]

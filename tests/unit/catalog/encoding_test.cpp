@@ -133,13 +133,26 @@ TEST(Encoding, VersionsLocksAndRulesArePinned) {
   EXPECT_EQ(decode<Upload>(encode(upload)).value(), upload);
 }
 
+TEST(Encoding, APublicAclTakesVersionFour) {
+  Object object = pinned_object();
+  object.attributes.is_public = true;
+  EXPECT_EQ(encode(object)[0], 4);
+  EXPECT_TRUE(decode<Object>(encode(object)).value().attributes.is_public);
+  const Upload upload{"u", "b", "k", at(1), {.is_public = true}};
+  EXPECT_EQ(to_hex(encode(upload)),
+            "047501750162016b01"
+            "000000000001"
+            "00000000");
+  EXPECT_EQ(decode<Upload>(encode(upload)).value(), upload);
+}
+
 TEST(Encoding, ANewerVersionOrAnotherSubjectIsRefused) {
   Record record = record_of(pinned_object());
   record.subject = subject_of("b", "other");
   EXPECT_EQ(code_of(decode_record(record)), Code::kCorrupt);
-  record.body[0] = 4;
+  record.body[0] = 5;
   EXPECT_EQ(code_of(decode_record(record)), Code::kUnsupported);
-  EXPECT_THAT(message_of(decode_record(record)), HasSubstr("version 4"));
+  EXPECT_THAT(message_of(decode_record(record)), HasSubstr("version 5"));
 }
 
 TEST(Encoding, OnlyTheExactLengthDecodes) {

@@ -26,9 +26,10 @@ class Migration : public Contract {
          {is_sqlite ? "DROP TRIGGER uncounted_move" : "DROP FUNCTION refuse_move CASCADE",
           "ALTER TABLE blobs DROP COLUMN moves", "ALTER TABLE slots DROP COLUMN concealed",
           "ALTER TABLE slots RENAME TO clocks", "ALTER TABLE shared_values RENAME TO settings",
-          "DROP TABLE versions", "ALTER TABLE objects DROP COLUMN place",
-          "ALTER TABLE objects DROP COLUMN named", "ALTER TABLE objects DROP COLUMN locked",
-          "DROP TABLE deletions", "DROP TABLE timeline", "DROP INDEX blobs_released",
+          "DROP TABLE versions", "ALTER TABLE objects DROP COLUMN is_public",
+          "ALTER TABLE objects DROP COLUMN place", "ALTER TABLE objects DROP COLUMN named",
+          "ALTER TABLE objects DROP COLUMN locked", "DROP TABLE deletions", "DROP TABLE timeline",
+          "DROP INDEX blobs_released",
           "CREATE INDEX blobs_released ON blobs (released) WHERE released IS NOT NULL"}) {
       must(raw.execute(statement));
     }
