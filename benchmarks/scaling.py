@@ -11,8 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.lib.figure import Figure
-from benchmarks.lib.load import bench
-from harness import process
+from benchmarks.lib.load import bench, wrk
 from harness.gateway import Gateway
 
 SIZE = 4096
@@ -37,12 +36,6 @@ def read_us(gateway: Gateway, objects: int, cache_size: int) -> float:
     return min(times_us)
 
 
-def wrk_us(url: str, connections: int) -> float:
-    output = process.run("wrk", "-t1", f"-c{connections}", "-d2s", url).stdout
-    assert "Non-2xx" not in output and "Socket errors" not in output, output
-    return 1e6 / float(re.findall(r"Requests/sec: +([\d.]+)", output)[0])
-
-
 def compare(what: str, unit: str, times_us: dict[int, float]) -> Iterator[Figure]:
     for amount, time_us in times_us.items():
         yield Figure(f"{amount:,} {unit}", time_us, "us")
@@ -64,5 +57,5 @@ def run(folder: Path) -> Iterator[Figure]:
         s3 = gateway.client()
         s3.put_object(Bucket="farcache-bench", Key="hot", Body=bytes(SIZE))
         url = s3.generate_presigned_url("get_object", {"Bucket": "farcache-bench", "Key": "hot"})
-        times_us = {count: min(wrk_us(url, count) for _ in range(3)) for count in (100, 1000)}
+        times_us = {n: 1e6 / max(wrk(url, n, 2) for _ in range(3)) for n in (100, 1000)}
         yield from compare("connections", "connections", times_us)

@@ -1,6 +1,7 @@
 #include "base/system_runtime.h"
 
 #include <array>
+#include <bit>
 #include <cstdlib>
 #include <thread>
 
@@ -9,7 +10,8 @@
 #include <boost/asio/post.hpp>
 #include <boost/asio/steady_timer.hpp>
 #include <boost/asio/thread_pool.hpp>
-#include <openssl/rand.h>
+
+#include "base/random_bytes.h"
 
 namespace farcache {
 namespace {
@@ -82,15 +84,9 @@ WallTime SystemRuntime::wall_time() const {
 }
 
 std::uint64_t SystemRuntime::random() {
-  // OpenSSL's cost is per call, so each thread draws a batch.
-  thread_local std::array<std::uint64_t, 64> batch;
-  thread_local std::size_t left = 0;
-  if (left == 0) {
-    // Without randomness identifiers could collide and overwrite stored chunks.
-    if (RAND_bytes(reinterpret_cast<unsigned char*>(batch.data()), sizeof batch) != 1) std::abort();
-    left = batch.size();
-  }
-  return batch[--left];
+  std::array<char, sizeof(std::uint64_t)> bytes{};
+  draw_random(bytes);
+  return std::bit_cast<std::uint64_t>(bytes);
 }
 
 Runtime::Timer SystemRuntime::after(Duration delay, std::function<void()> quick) {

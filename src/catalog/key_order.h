@@ -22,6 +22,11 @@ inline std::optional<std::string_view> common_prefix(std::string_view key, std::
   return key.substr(0, at + delimiter.size());
 }
 
+// Whether a listing would give `key` a line of its own.
+inline bool is_listed_alone(std::string_view key, const ListQuery& query) {
+  return key.starts_with(query.prefix) && !common_prefix(key, query.prefix.size(), query.delimiter);
+}
+
 // The last key that a listing folds into the same line as `key`.
 inline std::string end_of_group(std::string_view key, std::size_t prefix_size,
                                 std::string_view delimiter) {

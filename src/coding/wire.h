@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <string>
 #include <string_view>
 
 #include <boost/endian/arithmetic.hpp>
@@ -28,5 +29,8 @@ std::uint64_t checksum(std::string_view bytes, std::uint64_t seed = 0);
 // Writes the checksum of the `size` bytes at `data` just after them, or checks the one there.
 void seal(char* data, std::size_t size, std::uint64_t seed = 0);
 bool is_sealed(const char* data, std::size_t size, std::uint64_t seed = 0);
+
+// A line of text, then one with its checksum in hex.
+std::string sealed_line(std::string_view line);
 
 }  // namespace farcache::coding

@@ -4,7 +4,8 @@
 #include <cstring>
 
 #include <openssl/evp.h>
-#include <openssl/rand.h>
+
+#include "base/random_bytes.h"
 
 namespace farcache::crypto {
 namespace {
@@ -31,18 +32,6 @@ Context keyed_context(const EVP_CIPHER* cipher, const Key& key, bool encrypts) {
 const EVP_CIPHER* gcm() {
   static const EVP_CIPHER* const cipher = EVP_CIPHER_fetch(nullptr, "AES-256-GCM", nullptr);
   return cipher;
-}
-
-// OpenSSL's cost is per call, so each thread draws a batch.
-void draw_nonce(char* nonce) {
-  thread_local std::array<unsigned char, 64 * kNonceSize> batch;
-  thread_local std::size_t left = 0;
-  if (left == 0) {
-    insist(RAND_bytes(batch.data(), batch.size()) == 1);
-    left = batch.size();
-  }
-  left -= kNonceSize;
-  std::memcpy(nonce, &batch.at(left), kNonceSize);
 }
 
 void feed(EVP_CIPHER_CTX* context, std::string_view in, char* out) {
@@ -76,7 +65,7 @@ Id apply_to_block(const Key& key, const Id& id, bool encrypts) {
 Cipher::Cipher(const Key& key) : context_(keyed_context(gcm(), key, true)) {}
 
 void Cipher::encrypt(std::string_view in, char* out, std::string_view associated, char* trailer) {
-  draw_nonce(trailer + kTagSize);
+  draw_random({trailer + kTagSize, kNonceSize});
   begin_message(context_.get(), trailer + kTagSize, true);
   feed(context_.get(), associated, nullptr);
   feed(context_.get(), in, out);

@@ -32,6 +32,10 @@ struct CodingOptions {
   int rows = 1;
 
   [[nodiscard]] coding::Shape shape() const { return {data, parity, chunk_size, rows}; }
+  // A small blob is stored as whole copies.
+  [[nodiscard]] int data_chunks_for(std::uint64_t size) const {
+    return size <= small_object ? 1 : data;
+  }
 };
 inline constexpr int kDefaultRows = 4;
 

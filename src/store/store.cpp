@@ -21,10 +21,7 @@ constexpr Duration kLongestWarmUp = std::chrono::seconds(2);
 
 Task<Result<>> change(Rooms& rooms, Change kind, std::string_view bucket, std::string_view key,
                       const Commit& commit, catalog::VersionId version = {}, Grounds grounds = {}) {
-  // Encryption may begin while the change waits, and give the key another subject.
-  if (rooms.cluster.keys.await_root()) FC_CO_TRY(co_await admit(rooms.cluster, kind));
-  co_return co_await make_change(rooms.writing, kind,
-                                 rooms.cluster.subject_of(bucket, key, version), commit, grounds);
+  return make_named_change(rooms.writing, kind, bucket, key, version, commit, grounds);
 }
 
 // For an upload, which has no record.

@@ -10,7 +10,8 @@ import pytest
 
 from harness.clock import clock_off_by
 from harness.gateway import directory_backends
-from harness.process import ROOT, new_key, run, wait_until
+from harness.manual import code_blocks
+from harness.process import new_key, run, wait_until
 from harness.store import BUCKET, GC_NOW, contents, log_entries, lose_catalog, wipe
 from harness.versions import (
     LONG_AGO,
@@ -23,10 +24,6 @@ from harness.versions import (
 )
 
 BY_DATE = {"Expiration": {"Date": LONG_AGO}}
-
-
-def code_blocks(page, language):
-    return re.findall(f"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
 
 
 def files_in(folder):

@@ -108,10 +108,7 @@ def test_a_bad_file_changes_nothing_on_reload(make_gateway):
 
 
 def test_tls_needs_forward_secrecy(make_gateway, tmp_path):
-    certificate, key = tmp_path / "rsa.pem", tmp_path / "rsa.key"
-    request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test"
-    run("openssl", *request.split(), "-keyout", key, "-out", certificate)
-    gateway = make_gateway(tls={"certificate": certificate, "private_key": key})
+    gateway = make_gateway(tls=make_certificate(tmp_path, kind="rsa:2048"))
     client = ["openssl", "s_client", "-connect", f"127.0.0.1:{gateway.port}", "-tls1_2", "-cipher"]
     run(*client, "ECDHE-RSA-AES128-GCM-SHA256", input="")
     for cipher in ("AES128-SHA", "AES256-GCM-SHA384"):

@@ -8,7 +8,9 @@ import sqlite3
 
 import pytest
 
+from harness.public import PUBLIC, anonymous_statuses
 from harness.released import FIXTURES, describe, install
+from harness.versions import refused
 
 STORES = sorted(FIXTURES.glob("store-v*"))
 
@@ -20,8 +22,8 @@ def old(request, make_gateway):
     return gateway
 
 
-def test_there_is_a_fixture():
-    assert STORES
+def test_each_format_version_has_a_fixture():
+    assert [path.name for path in STORES] == ["store-v1", "store-v2"]
 
 
 def test_it_opens_whole(old):
@@ -39,13 +41,29 @@ def test_its_backends_alone_give_it_back(old):
 
 def test_its_chunks_are_written_again_byte_for_byte(old):
     def chunks():
-        return {path: path.read_bytes() for path in old.folder.glob("disks/*/*/*/chunks/*/*")}
+        """An encrypted one gets new nonces, so only its header and size stay."""
+        files = {path: path.read_bytes() for path in old.folder.glob("disks/*/*/*/chunks/*/*")}
+        return {p: (b[:64], len(b)) if b[4] == 2 else b for p, b in files.items()}
 
     old.run("gc", "--grace", "0s")
     before = chunks()
     shutil.rmtree(old.directories()[0])
     assert old.run_json("repair")["chunks_written"] > 0
     assert chunks() == before
+    shutil.rmtree(old.directories()[1])
+    assert describe(old.start().client()) == old.expected
+
+
+def test_the_second_keeps_its_locks_and_public_reads(make_gateway):
+    old = make_gateway(start=False, **PUBLIC)
+    versions = install(FIXTURES / "store-v2", old)["vault?versions"]["Versions"]
+    s3 = old.start().client()
+    assert len(versions) == 3
+    for version in versions:
+        with refused("AccessDenied"):
+            s3.delete_object(Bucket="vault", Key=version["Key"], VersionId=version["VersionId"])
+    targets = ["/history/open", "/history/shared/a", "/history/k"]
+    assert anonymous_statuses(old, *targets) == [200, 200, 403]
 
 
 def test_a_newer_catalog_is_refused_by_name(old):

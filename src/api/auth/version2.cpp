@@ -42,6 +42,15 @@ std::string query_to_sign(const Call& call) {
   return text;
 }
 
+// Debian 12's boto3 signs the parameter that selects the operation once more, as a part of the
+// path.
+std::string repeated_selector(const Call& call) {
+  for (const auto& [name, value] : call.query) {
+    if (is_subresource(name) && value.empty()) return fmt::format("?{}", name);
+  }
+  return call.parameter("list-type") == "2" ? "?list-type=2" : "";
+}
+
 }  // namespace
 
 bool hmac_sha1_matches(std::string_view secret, std::string_view text, std::string_view signature) {
@@ -81,12 +90,13 @@ Outcome<> authenticate_v2(Call& call, std::optional<std::string_view> authorizat
   if (call.virtual_host) head += '/' + call.bucket;
   head += call.request.path;
   const std::string query = query_to_sign(call);
+  const auto matches = [&](const std::string& between) {
+    return hmac_sha1_matches(key->secret_key, head + between + query, signature);
+  };
   // Clients differ on whether a bucket's own path ends with a slash.
   const bool may_add_slash = call.key.empty() && !head.ends_with('/');
-  if (!hmac_sha1_matches(key->secret_key, head + query, signature) &&
-      !(may_add_slash && hmac_sha1_matches(key->secret_key, head + '/' + query, signature))) {
+  if (!matches("") && !(may_add_slash && matches("/")) && !matches(repeated_selector(call)))
     return wrong_signature();
-  }
   call.caller = std::move(key);
   return accepted();
 }

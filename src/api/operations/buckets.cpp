@@ -57,8 +57,7 @@ Task<Outcome<>> create_again(Call& call, bool with_locks, std::optional<Acl> acl
 }
 
 std::string_view region_of(const Call& call, const catalog::Bucket& bucket) {
-  const auto location = bucket.settings.find(kLocationSetting);
-  return location == bucket.settings.end() ? call.shared.options.region : location->second;
+  return setting_of(bucket, kLocationSetting).value_or(call.shared.options.region);
 }
 
 }  // namespace

@@ -106,11 +106,11 @@ Task<Outcome<bool>> apply_cors(Call& call, std::string_view origin, std::string_
 
 Task<Outcome<>> get_bucket_cors(Call& call) {
   FC_CO_ASSIGN(const catalog::Bucket bucket, co_await call.find_bucket());
-  const auto setting = bucket.settings.find(kCorsSetting);
-  if (setting == bucket.settings.end()) {
+  const auto setting = setting_of(bucket, kCorsSetting);
+  if (!setting) {
     co_return refuse(S3Code::kNoSuchCORSConfiguration, "the bucket has no CORS rules");
   }
-  co_return co_await call.reply_xml(setting->second, 200);
+  co_return co_await call.reply_xml(std::string(*setting), 200);
 }
 
 Task<Outcome<>> put_bucket_cors(Call& call) {

@@ -54,10 +54,9 @@ Task<Outcome<>> delete_object_tagging(Call& call) { return set_tags(call, {}, 20
 
 Task<Outcome<>> get_bucket_tagging(Call& call) {
   FC_CO_ASSIGN(const catalog::Bucket bucket, co_await call.find_bucket());
-  const auto setting = bucket.settings.find(kTagsSetting);
-  if (setting == bucket.settings.end())
-    co_return refuse(S3Code::kNoSuchTagSet, "the bucket has no tags");
-  co_return co_await call.reply_xml(setting->second, 200);
+  const auto setting = setting_of(bucket, kTagsSetting);
+  if (!setting) co_return refuse(S3Code::kNoSuchTagSet, "the bucket has no tags");
+  co_return co_await call.reply_xml(std::string(*setting), 200);
 }
 
 Task<Outcome<>> put_bucket_tagging(Call& call) {

@@ -17,14 +17,10 @@ constexpr std::size_t kLongestLabel = 1024;
 
 std::string full_name(std::string_view name) { return std::string(CacheFolder::kPrefix) += name; }
 
-std::string sealed_line(std::string_view line) {
-  return fmt::format("{}\n{:016x}\n", line, coding::checksum(line));
-}
-
 // Every version starts its label with the deployment.
 std::optional<Id> owner_in(std::string_view label) {
   const std::string_view line = label.substr(0, label.find('\n'));
-  if (label != sealed_line(line)) return std::nullopt;
+  if (label != coding::sealed_line(line)) return std::nullopt;
   return Id::parse(line.substr(0, line.find(' ')));
 }
 
@@ -121,8 +117,8 @@ Result<> CacheFolder::claim(const Id& deployment, const std::optional<crypto::Ke
   FC_ASSIGN(const std::string found, label.contents(kLongestLabel));
   FC_TRY(check_owner(found, deployment));
   const std::string own =
-      sealed_line(fmt::format("{} farcache cache {}{}", deployment.hex(), kFolderVersion,
-                              key ? " " + key->fingerprint() : ""));
+      coding::sealed_line(fmt::format("{} farcache cache {}{}", deployment.hex(), kFolderVersion,
+                                      key ? " " + key->fingerprint() : ""));
   seed_ = coding::checksum(own);
   if (found == own) return ok();
   // What is there may be plain, or under a key that was given up.

@@ -72,9 +72,8 @@ struct VersionBound {
 
 Result<VersionBound> bound_of(sql::Session& session, const ListQuery& query) {
   const std::string& key = query.after_key;
-  const bool shown =
-      key.starts_with(query.prefix) && !common_prefix(key, query.prefix.size(), query.delimiter);
-  if (!shown || !query.after_version) return VersionBound{first_key_after(key, query)};
+  if (!is_listed_alone(key, query) || !query.after_version)
+    return VersionBound{first_key_after(key, query)};
   Id rank = *query.after_version;
   if (rank == VersionId()) {
     const sql::Rows& null = session.queue(

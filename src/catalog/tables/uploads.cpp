@@ -48,9 +48,7 @@ struct EndingUpload {
 std::pair<std::string, std::string> first_upload_after(const std::string& key,
                                                        const std::string& id,
                                                        const ListQuery& query) {
-  const bool shown =
-      key.starts_with(query.prefix) && !common_prefix(key, query.prefix.size(), query.delimiter);
-  if (shown && !id.empty()) return {key, id + '\0'};
+  if (is_listed_alone(key, query) && !id.empty()) return {key, id + '\0'};
   return {first_key_after(key, query), ""};
 }
 

@@ -17,10 +17,6 @@ constexpr int kLedgerFormatVersion = 2;
 constexpr std::size_t kLedgersRemembered = 4;
 constexpr std::array<std::string_view, 4> kStageNames{"new", "unlabelled", "labelled", "retired"};
 
-std::string checksum_line(std::string_view line) {
-  return fmt::format("\n{:016x}\n", coding::checksum(line));
-}
-
 std::string owner_tag(const crypto::Key& root, std::string_view json) {
   return root.tag("owner file", json, crypto::Key::kSize);
 }
@@ -29,7 +25,7 @@ std::string sealed(Json json, const crypto::Key* root = nullptr) {
   json["version"] = kLedgerFormatVersion;
   std::string line = json.dump(-1, ' ', false, Json::error_handler_t::replace);
   if (root != nullptr) line += '\t' + owner_tag(*root, line);
-  return line + checksum_line(line);
+  return coding::sealed_line(line);
 }
 
 struct Line {
@@ -39,7 +35,7 @@ struct Line {
 
 Result<Line> checked_line(std::string_view stored) {
   std::string_view line = stored.substr(0, stored.find('\n'));
-  if (stored.substr(line.size()) != checksum_line(line)) {
+  if (stored != coding::sealed_line(line)) {
     return fail(Code::kCorrupt, "it fails its checksum");
   }
   const std::string_view json = take_until(line, '\t');

@@ -21,7 +21,7 @@ Error too_few_backends() {
 
 bool needs_rewriting(const Cluster& cluster, const catalog::Blob& blob) {
   const CodingOptions& coding = cluster.coding;
-  const int data_chunks = blob.size <= coding.small_object ? 1 : coding.data;
+  const int data_chunks = coding.data_chunks_for(blob.size);
   return blob.size > 0 && (blob.data_chunks != data_chunks || blob.parity_chunks != coding.parity ||
                            (cluster.keys.configured && !blob.encrypted));
 }
@@ -32,7 +32,7 @@ bool needs_rewriting(const Cluster& cluster, catalog::Sequence sequence) {
 
 std::uint64_t BlobCopier::traffic_of(std::uint64_t bytes) const {
   const CodingOptions& coding = cluster_.coding;
-  return 2 * bytes + bytes * coding.parity / (bytes <= coding.small_object ? 1 : coding.data);
+  return 2 * bytes + bytes * coding.parity / coding.data_chunks_for(bytes);
 }
 
 Task<Result<std::optional<catalog::Blob>>> BlobCopier::earlier_copy(Id old) {

@@ -108,6 +108,17 @@ Task<Result<>> vouch_for(Cluster& cluster, Id subject, Grounds grounds) {
   co_return fail(unseen_may_hold("locks in this bucket"));
 }
 
+Task<Result<>> make_named_change(Writing& writing, Ownership::Change change,
+                                 std::string_view bucket, std::string_view key,
+                                 catalog::VersionId version, const Commit& commit,
+                                 Grounds grounds) {
+  Cluster& cluster = writing.cluster;
+  // Encryption may begin while the change waits, and give the key another subject.
+  if (cluster.keys.await_root()) FC_CO_TRY(co_await admit(cluster, change));
+  co_return co_await make_change(writing, change, cluster.subject_of(bucket, key, version), commit,
+                                 grounds);
+}
+
 Task<Result<>> make_deletions_durable(Writing& writing) {
   Cluster& cluster = writing.cluster;
   FC_CO_TRY(co_await report_delivered(writing));

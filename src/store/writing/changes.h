@@ -24,6 +24,11 @@ struct Grounds {
 Task<Result<>> make_change(Writing& writing, Ownership::Change change, Id subject,
                            const Commit& commit, Grounds grounds = {});
 
+// The same for a version of a key, or with no key for the bucket.
+Task<Result<>> make_named_change(Writing& writing, Ownership::Change change,
+                                 std::string_view bucket, std::string_view key,
+                                 catalog::VersionId version, const Commit& commit, Grounds grounds);
+
 // For what rests on deletions that may never have been acknowledged, as that of a bucket does.
 Task<Result<>> make_deletions_durable(Writing& writing);
 

@@ -19,8 +19,6 @@ bool looks_at_versions(const catalog::Condition& condition) {
 Task<Result<catalog::Changed>> change_key(Writing& writing, ChangedKey change,
                                           const KeyCommit& commit, const CommitListener& listener) {
   Cluster& cluster = writing.cluster;
-  // Encryption may begin while the change waits, and give the key another subject.
-  if (cluster.keys.await_root()) FC_CO_TRY(co_await admit(cluster, change.kind));
   catalog::Changed changed;
   const Commit recorded = [&](WallTime now) -> Result<std::optional<catalog::Record>> {
     Result<catalog::Changed> outcome =
@@ -29,8 +27,8 @@ Task<Result<catalog::Changed>> change_key(Writing& writing, ChangedKey change,
     FC_ASSIGN(changed, std::move(outcome));
     return std::exchange(changed.record, std::nullopt);
   };
-  const Id subject = cluster.subject_of(change.grounds.bucket, change.key, change.version);
-  FC_CO_TRY(co_await make_change(writing, change.kind, subject, recorded, change.grounds));
+  FC_CO_TRY(co_await make_named_change(writing, change.kind, change.grounds.bucket, change.key,
+                                       change.version, recorded, change.grounds));
   co_return changed;
 }
 

@@ -157,3 +157,17 @@ def test_https_with_a_certificate_that_is_reloaded(make_gateway, tmp_path):
     Path(files["private_key"]).write_text("damaged")
     assert not gateway.reload()
     assert ssl.get_server_certificate(("127.0.0.1", gateway.port)) == second
+
+
+def test_boto3_signs_subresources_in_version_2(make_gateway):
+    gateway = make_gateway()
+    s3 = gateway.client(signature_version="s3")
+    s3.create_bucket(Bucket="box")
+    s3.put_object(Bucket="box", Key="k")
+    assert s3.get_object_acl(Bucket="box", Key="k")["Grants"]
+    assert s3.list_objects_v2(Bucket="box")["KeyCount"] == 1
+    url = s3.generate_presigned_url("get_object_tagging", {"Bucket": "box", "Key": "k"})
+    target, raw = url.removeprefix(gateway.endpoint), RawClient(gateway.port)
+    assert raw.unsigned(target).status == 200
+    for other in ("acl", "x", "list-type=2"):
+        assert raw.unsigned(target.replace("tagging", other)).status == 403

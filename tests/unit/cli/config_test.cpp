@@ -295,7 +295,7 @@ TEST_F(ConfigTest, TheManualNamesEverySetting) {
   const std::string page = manual();
   for (const char* table :
        {"", "[[keys]]", "[[backends]]", "[coding]", "[catalog]", "[cache]", "[read]",
-        "[maintenance]", "[cost]", "[tls]", "[log]", "[limits]", "[encryption]"}) {
+        "[maintenance]", "[cost]", "[tls]", "[log]", "[limits]", "[encryption]", "[s3]"}) {
     constexpr std::string_view kLead = "the settings here are ";
     const std::string message = refusal(table, "\nqqqqqq = 1");
     ASSERT_THAT(message, HasSubstr(kLead));
@@ -312,8 +312,7 @@ TEST_F(ConfigTest, TheManualNamesEverySetting) {
 }
 
 TEST_F(ConfigTest, TheManualsExamplesLoadAndSurviveAZone) {
-  for (const char* name :
-       {"APP_SECRET", "AWS_KEY", "AWS_SECRET", "B2_KEY", "B2_SECRET", "R2_KEY", "R2_SECRET"}) {
+  for (const char* name : {"APP_SECRET", "AWS_KEY", "AWS_SECRET"}) {
     setenv(name, "x", 1);  // NOLINT(concurrency-mt-unsafe): one thread.
   }
   const std::string page = manual();
@@ -324,7 +323,7 @@ TEST_F(ConfigTest, TheManualsExamplesLoadAndSurviveAZone) {
     ASSERT_TRUE(config) << config.error().message;
     EXPECT_TRUE(std::ranges::all_of(zone_losses(*config), &ZoneLoss::readable));
   }
-  EXPECT_EQ(examples, 2);
+  EXPECT_EQ(examples, 1);
 }
 
 TEST(Layout, AgreesWithWhatPlacementDoes) {
