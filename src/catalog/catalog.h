@@ -62,14 +62,21 @@ struct Repair {
   bool operator==(const Repair&) const = default;
 };
 
+struct VersionName {
+  std::string bucket;
+  std::string key;
+  std::string old_version;  // Its id, unless it is the current one.
+
+  auto operator<=>(const VersionName&) const = default;
+};
+
 // Where the bytes of a version are.
 struct ObjectLayout {
   Id subject;
   std::uint64_t size = 0;
   std::vector<Blob> blobs;
   Sequence sequence = 0;
-  std::optional<std::pair<std::string, std::string>>
-      public_name;  // Bucket and key, if it is public.
+  std::optional<VersionName> public_name;  // Only if its ACL is public.
 };
 
 // When a key is changed.

@@ -21,6 +21,14 @@ bool MemoryBudget::fits(std::uint64_t bytes) const {
 }
 
 Task<Result<MemoryBudget::Lease>> MemoryBudget::acquire(std::uint64_t bytes) {
+  FC_CO_ASSIGN(Lease lease, co_await acquire_own(bytes));
+  if (whole_ == nullptr) co_return lease;
+  FC_CO_ASSIGN(Lease of_whole, co_await whole_->acquire_own(bytes));
+  lease.hold_on_whole_ = std::move(of_whole.hold_);
+  co_return lease;
+}
+
+Task<Result<MemoryBudget::Lease>> MemoryBudget::acquire_own(std::uint64_t bytes) {
   if (bytes <= kFreeBytes) co_return Lease();
   const auto waiter = std::make_shared<Waiter>();
   waiter->bytes = bytes;
@@ -45,6 +53,15 @@ Task<Result<MemoryBudget::Lease>> MemoryBudget::acquire(std::uint64_t bytes) {
 }
 
 std::optional<MemoryBudget::Lease> MemoryBudget::try_acquire_spare(std::uint64_t bytes) {
+  std::optional<Lease> lease = try_acquire_own_spare(bytes);
+  if (!lease || whole_ == nullptr) return lease;
+  std::optional<Lease> of_whole = whole_->try_acquire_own_spare(bytes);
+  if (!of_whole) return std::nullopt;
+  lease->hold_on_whole_ = std::move(of_whole->hold_);
+  return lease;
+}
+
+std::optional<MemoryBudget::Lease> MemoryBudget::try_acquire_own_spare(std::uint64_t bytes) {
   const std::lock_guard lock(mutex_);
   if (!waiters_.empty() || used_bytes_ + bytes > capacity_bytes_ / 2) return std::nullopt;
   used_bytes_ += bytes;

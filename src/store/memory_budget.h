@@ -30,10 +30,14 @@ class MemoryBudget {
       void operator()(MemoryBudget* budget) const { budget->release(bytes); }
     };
     std::unique_ptr<MemoryBudget, Release> hold_;
+    std::unique_ptr<MemoryBudget, Release> hold_on_whole_;
   };
 
   MemoryBudget(Runtime& runtime, std::uint64_t capacity_bytes)
       : runtime_(runtime), capacity_bytes_(capacity_bytes) {}
+  // A share of `whole`, for users who must not take all of it.
+  MemoryBudget(MemoryBudget& whole, std::uint64_t capacity_bytes)
+      : runtime_(whole.runtime_), capacity_bytes_(capacity_bytes), whole_(&whole) {}
 
   // For what a request cannot do without. Waits a few seconds at most, then fails with kOverloaded.
   // The newest waiter goes first, so a crowd of stalled requests does not delay a fresh one.
@@ -51,12 +55,15 @@ class MemoryBudget {
     Signal wake;
   };
 
+  Task<Result<Lease>> acquire_own(std::uint64_t bytes);
+  std::optional<Lease> try_acquire_own_spare(std::uint64_t bytes);
   Lease lease_of(std::uint64_t bytes);
   [[nodiscard]] bool fits(std::uint64_t bytes) const;
   void release(std::uint64_t bytes);
 
   Runtime& runtime_;
   const std::uint64_t capacity_bytes_;
+  MemoryBudget* const whole_ = nullptr;
   mutable std::mutex mutex_;
   std::uint64_t used_bytes_ = 0;
   std::list<std::shared_ptr<Waiter>> waiters_;

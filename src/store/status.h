@@ -12,6 +12,7 @@
 #include "backend/health.h"
 #include "base/clock.h"
 #include "cache/usage.h"
+#include "catalog/catalog.h"
 
 // What the store tells an operator. Counters run from the start of the process.
 namespace farcache::store {
@@ -84,10 +85,10 @@ struct Census {
 
   // The versions with a public ACL.
   struct PublicObjects {
-    static constexpr std::size_t kMostKeys = 10;
+    static constexpr std::size_t kMostNamed = 10;
 
     std::uint64_t objects = 0;
-    std::set<std::string> first_keys;
+    std::set<catalog::VersionName> first;
   };
   std::map<std::string, PublicObjects> public_objects;  // By bucket.
 };

@@ -366,7 +366,7 @@ Task<Result<catalog::Page<catalog::Upload>>> Store::list_uploads(catalog::ListQu
 
 Maintenance& Store::maintenance() { return rooms_->maintenance; }
 
-Result<> Store::check_catalog() const { return rooms_->cluster.ownership.check_catalog(); }
+Result<> Store::check_catalog() const { return rooms_->cluster.ownership.standing(); }
 
 bool Store::encrypts() const { return rooms_->cluster.keys.configured.has_value(); }
 
@@ -374,7 +374,9 @@ bool Store::is_encrypted(const catalog::Object& object) const {
   return rooms_->cluster.scheme().encrypts(object.sequence) && !object.has_plain_chunks();
 }
 
-bool Store::short_of_memory() const { return rooms_->memory.has_waiters(); }
+bool Store::short_of_memory() const {
+  return rooms_->memory.has_waiters() || rooms_->reading.guest_memory.has_waiters();
+}
 
 void Store::resize_cache(std::uint64_t capacity_bytes) {
   rooms_->reading.cache.resize(capacity_bytes);

@@ -87,7 +87,7 @@ class Store {
   // Await it before answering a repeated request with "that is already so": the first may have been
   // committed and not yet be durable on the backends. The key is empty for the bucket itself.
   Task<Result<>> confirm(std::string bucket, std::string key, catalog::VersionId version = {});
-  // Fails if the catalog is known to lack changes that the backends have, as a restored one does.
+  // Fails until the backends have shown that the catalog is theirs, and not a backup or a copy.
   [[nodiscard]] Result<> check_catalog() const;
 
   // By which locks and lifecycle dates are set.

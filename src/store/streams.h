@@ -55,7 +55,8 @@ struct WantedRange : ByteRange {
   WantedRange(ByteRange bytes, bool open_ended = false)
       : ByteRange(bytes), is_open_ended(open_ended) {}
 
-  bool is_open_ended;  // As `bytes=N-` is, whose sender often leaves early.
+  bool is_open_ended;         // As `bytes=N-` is, whose sender often leaves early.
+  bool is_for_guest = false;  // Such reads together get only half of the memory.
 };
 
 // Says which bytes of an object a request wants, if any. It may be asked about a version that then

@@ -21,8 +21,11 @@ std::string describe_grant(const Grant& grant) {
 
 std::string describe_objects(const store::Census::PublicObjects& found) {
   std::vector<std::string> keys;
-  for (const std::string& key : found.first_keys) keys.push_back(quote(key));
-  const bool has_more = found.objects > store::Census::PublicObjects::kMostKeys;
+  for (const catalog::VersionName& name : found.first) {
+    keys.push_back(quote(name.key));
+    if (!name.old_version.empty()) keys.back() += " (its old version " + name.old_version + ")";
+  }
+  const bool has_more = found.objects > found.first.size();
   return fmt::format("get {} object{}{} {}", found.objects, found.objects == 1 ? "" : "s",
                      has_more ? ", such as" : ":", fmt::join(keys, ", "));
 }

@@ -188,7 +188,9 @@ Task<Outcome<>> get_object(Call& call) {
       const Outcome<Selection> chosen = select_bytes(call, object);
       if (!chosen || chosen->range.length == 0) return std::nullopt;
       const bool open_ended = call.header("range").value_or("").ends_with('-');
-      return store::WantedRange(chosen->range, open_ended);
+      store::WantedRange wanted(chosen->range, open_ended);
+      wanted.is_for_guest = call.is_guest;
+      return wanted;
     };
   }
   const Result<store::OpenObject> found =

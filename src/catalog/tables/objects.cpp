@@ -131,26 +131,29 @@ class SqlObjects final : public Objects {
   }
 
   Result<std::vector<ObjectLayout>> scan(const Id& after, std::size_t limit) override {
-    FC_ASSIGN(
-        const sql::Rows rows,
-        database_.query(
-            "SELECT page.subject, size, body, sequence,"
-            " CASE WHEN is_public = 1 THEN bucket END, CASE WHEN is_public = 1 THEN key END FROM ("
-            " SELECT * FROM (SELECT subject, size, sequence, is_public, bucket, key FROM objects"
-            " WHERE subject > $1 ORDER BY subject LIMIT $2) AS live"
-            " UNION ALL SELECT * FROM (SELECT subject, size, sequence, is_public, bucket, key"
-            " FROM versions WHERE subject > $1 AND marker = 0"
-            " ORDER BY subject LIMIT $2) AS older"
-            " ORDER BY subject LIMIT $2) AS page"
-            " LEFT JOIN object_blobs ON object_blobs.subject = page.subject"
-            " LEFT JOIN blobs ON id = blob ORDER BY page.subject",
-            after, sql::row_limit(limit)));
+    FC_ASSIGN(const sql::Rows rows,
+              database_.query(
+                  "SELECT page.subject, size, body, sequence, is_public, bucket, key, old,"
+                  " place, named, 0 FROM (SELECT * FROM ("
+                  " SELECT subject, size, sequence, is_public, bucket, key, 0 AS old, place, named"
+                  " FROM objects WHERE subject > $1 ORDER BY subject LIMIT $2) AS live"
+                  " UNION ALL SELECT * FROM ("
+                  " SELECT subject, size, sequence, is_public, bucket, key, 1 AS old, place, named"
+                  " FROM versions WHERE subject > $1 AND marker = 0"
+                  " ORDER BY subject LIMIT $2) AS older"
+                  " ORDER BY subject LIMIT $2) AS page"
+                  " LEFT JOIN object_blobs ON object_blobs.subject = page.subject"
+                  " LEFT JOIN blobs ON id = blob ORDER BY page.subject",
+                  after, sql::row_limit(limit)));
     std::vector<ObjectLayout> layouts;
     for (const sql::Row& row : rows) {
       if (layouts.empty() || layouts.back().subject != row.id(0)) {
         layouts.push_back(
             {row.id(0), static_cast<std::uint64_t>(row.integer(1)), {}, row.integer(3)});
-        if (!row.is_null(4)) layouts.back().public_name.emplace(row.bytes(4), row.bytes(5));
+        if (row.integer(4) != 0) {
+          layouts.back().public_name = {row.text(5), row.text(6),
+                                        row.integer(7) == 0 ? "" : version_in(row, 8).id_as_text()};
+        }
       }
       if (row.is_null(2)) continue;
       FC_ASSIGN(layouts.back().blobs.emplace_back(), decode<Blob>(row.bytes(2)));

@@ -85,7 +85,7 @@ class Counting {
       amount.bytes += object.size;
     };
     add_to(census_.stored);
-    if (object.public_name) count_public(object.public_name->first, object.public_name->second);
+    if (object.public_name) count_public(*object.public_name);
     const auto is_outdated = [&](const catalog::Blob& blob) {
       return needs_rewriting(cluster_, blob);
     };
@@ -101,12 +101,12 @@ class Counting {
     }
   }
 
-  void count_public(const std::string& bucket, const std::string& key) {
-    Census::PublicObjects& found = census_.public_objects[bucket];
+  void count_public(const catalog::VersionName& name) {
+    Census::PublicObjects& found = census_.public_objects[name.bucket];
     ++found.objects;
-    found.first_keys.insert(key);
-    if (found.first_keys.size() > Census::PublicObjects::kMostKeys)
-      found.first_keys.erase(std::prev(found.first_keys.end()));
+    found.first.insert(name);
+    if (found.first.size() > Census::PublicObjects::kMostNamed)
+      found.first.erase(std::prev(found.first.end()));
   }
 
   static void add_size(Census::Sizes& sizes, std::uint64_t bytes) {

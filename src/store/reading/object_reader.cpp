@@ -37,6 +37,7 @@ void WindowedReader::Cursor::advance(std::uint64_t bytes) {
 WindowedReader::WindowedReader(Reading& reading, std::shared_ptr<const catalog::Object> object,
                                const WantedRange& wanted, std::shared_ptr<void> pin)
     : reading_(reading),
+      memory_(wanted.is_for_guest ? reading.guest_memory : reading.memory),
       object_(std::move(object)),
       pin_(std::move(pin)),
       cursor_(object_, wanted),
@@ -90,8 +91,7 @@ void WindowedReader::fill_window(const Executor& executor) {
     const auto cached = reading_.cache.in_memory(wanted.row.cache_key());
     if (window_.empty() && cached && cached->whole_in_memory()) return;
     if (!ahead_.allows(wanted.memory_needed())) return;
-    std::optional<MemoryBudget::Lease> lease =
-        reading_.memory.try_acquire_spare(wanted.memory_needed());
+    std::optional<MemoryBudget::Lease> lease = memory_.try_acquire_spare(wanted.memory_needed());
     if (!lease) return;
     launch(executor, wanted, std::move(*lease));
   }
@@ -149,7 +149,7 @@ Task<Result<std::vector<Bytes>>> WindowedReader::next() {
     // A read that is under way keeps its memory, so that it is not cut off by newer requests.
     if (!lease_.covers(wanted.memory_needed())) {
       lease_ = {};
-      FC_CO_ASSIGN(lease_, co_await reading_.memory.acquire(wanted.memory_needed()));
+      FC_CO_ASSIGN(lease_, co_await memory_.acquire(wanted.memory_needed()));
     }
     launch(executor, wanted, std::move(lease_));
   }

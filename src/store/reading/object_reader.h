@@ -54,6 +54,7 @@ class WindowedReader final : public ObjectReader {
   std::vector<Bytes> hand_over(RowRead read);
 
   Reading& reading_;
+  MemoryBudget& memory_;
   const std::shared_ptr<const catalog::Object> object_;
   const std::shared_ptr<void> pin_;
   const std::shared_ptr<std::stop_token> client_ = std::make_shared<std::stop_token>();

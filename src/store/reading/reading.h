@@ -22,6 +22,7 @@ struct Reading {
           std::unique_ptr<cache::RemoteCache> remote_cache)
       : cluster(shared),
         memory(budget),
+        guest_memory(budget, settings.memory_in_flight / 2),
         options(settings.read),
         cache_policy(settings.cache.policy),
         cache(cluster.runtime, settings.cache, std::move(remote_cache)) {}
@@ -37,6 +38,7 @@ struct Reading {
 
   Cluster& cluster;
   MemoryBudget& memory;
+  MemoryBudget guest_memory;
   const ReadOptions options;
   const std::string cache_policy;
   cache::ChunkCache cache;

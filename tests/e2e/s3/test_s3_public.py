@@ -14,6 +14,7 @@ from harness.process import ACCESS_KEY, SECRET_KEY, wait_until
 from harness.public import PUBLIC, anonymous_statuses, policy, statement
 from harness.raw_s3 import RawClient, read_reply
 from harness.store import away, copy_catalog, lose_catalog
+from harness.versions import set_versioning
 
 KEYS = [
     {"access_key": ACCESS_KEY, "secret_key": SECRET_KEY},
@@ -213,7 +214,7 @@ def test_everyone_may_only_read(gateway, raw, bucket):
 
 
 def test_an_old_version_is_public_only_if_it_was_made_so(s3, raw, bucket, readable):
-    s3.put_bucket_versioning(Bucket=bucket, VersioningConfiguration={"Status": "Enabled"})
+    set_versioning(s3, bucket)
     where = {"Bucket": bucket, "Key": "k"}
     ids = [s3.put_object(**where, ACL=acl)["VersionId"] for acl in ("private", "public-read")]
     ids.append(s3.put_object(**where)["VersionId"])
@@ -332,6 +333,39 @@ def test_recovery_keeps_what_is_public_and_an_old_catalog_serves_none_of_it(own_
     assert len(gateway.status()["public"]["grants"]) == 2
 
 
+def test_a_copy_of_the_catalog_serves_nothing_while_it_is_checked(make_store, make_twin):
+    store = make_store(**PUBLIC)
+    twin, raw = make_twin(store, **PUBLIC), RawClient(store.port)
+    raw.put("/box")
+    raw.put("/box/k", "x", OPEN)
+    copy_catalog(store.catalog, twin.catalog)
+    raw.put("/box/k?acl", "", {"x-amz-acl": "private"})
+    store.kill()
+    assert anonymous_statuses(twin.start(), "/box/k") == [503]
+    assert RawClient(twin.port).get("/box/k").body == b"x"
+
+
+def test_public_reads_outlast_a_zone_and_a_crash(own_gateway):
+    gateway, raw = own_gateway(**PUBLIC)
+    raw.put("/box/k", bytes(1_000_000), OPEN)
+    gateway.kill()
+    with away(*gateway.directories("z0")):
+        assert anonymous_statuses(gateway.start(), "/box/k") == [200]
+        gateway.stop()
+
+
+def test_anonymous_readers_leave_memory_for_others(own_gateway):
+    # With so low a rate, no reader is cut for being slow.
+    limits = {"memory_in_flight": "16MiB", "min_rate": 0}
+    gateway, raw = own_gateway(**PUBLIC, limits=limits, cache={"size": "0B"})
+    raw.put("/box/k", bytes(24 * 2**20), OPEN)
+    with contextlib.ExitStack() as held:
+        for _ in range(20):
+            held.enter_context(raw.connect()).sendall(raw.unsigned_head("/box/k"))
+            time.sleep(0.05)
+        assert len(raw.get("/box/k").body) == 24 * 2**20
+
+
 def test_a_failure_names_no_backend_to_everyone(own_gateway):
     gateway, raw = own_gateway(**PUBLIC)
     raw.put("/box/k", bytes(1_000_000), OPEN)
@@ -372,7 +406,8 @@ def test_doctor_and_the_dashboard_list_what_is_public(own_gateway):
     gateway, raw = own_gateway(**PUBLIC)
     assert "nothing is public" in gateway.run("doctor").stdout
     gateway.client().put_object(Bucket="box", Key="<b>", ACL="public-read")
-    raw.put("/box/private")
+    set_versioning(gateway.client(), "box")
+    gateway.client().put_object(Bucket="box", Key="<b>")
     raw.put("/box?acl", "", OPEN)
     raw.put("/box?policy", policy(statement("box", keys="/img/*")))
     raw.put("/blocked", "", OPEN)
@@ -381,7 +416,7 @@ def test_doctor_and_the_dashboard_list_what_is_public(own_gateway):
     expected = {
         "policy": 'get "img/*"',
         "bucket ACL": "list every key",
-        "object ACLs": 'get 1 object: "<b>"',
+        "object ACLs": 'get 1 object: "<b>" (its old version null)',
     }
     found = [each for each in gateway.run_json("doctor")["findings"] if each["check"] == "public"]
     assert [(each["subject"], each["message"]) for each in found] == [
