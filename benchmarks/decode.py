@@ -33,7 +33,6 @@ def zfec_ms() -> float:
 
 
 def farcache_ms() -> float:
-    process.run("cmake", "--build", process.BINARY.parent, "--target", "coding_bench")
     output = process.run(
         process.BINARY.parent / "benchmarks" / "coding_bench",
         "--benchmark_filter=decode_three_chunks",

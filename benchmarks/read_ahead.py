@@ -50,4 +50,5 @@ def run(folder: Path) -> Iterator[Figure]:
             yield Figure("no delay", local_speed, "MiB/s")
             yield Figure("100 ms away", far_speed, "MiB/s")
             yield Figure("100 ms away over no delay", far_speed / local_speed, "x", at_least=0.8)
-            yield Figure("peak resident memory, 100 ms away", peak_resident_mib(far.pid), "MiB")
+            peak_mib = peak_resident_mib(far.pid)
+            yield Figure("peak resident memory, 100 ms away", peak_mib, "MiB", at_most=256)

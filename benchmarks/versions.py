@@ -47,7 +47,7 @@ def old_rows(bucket: str, numbers: range) -> Iterator[Row]:
         subject = hashlib.md5(f"{bucket}{n}".encode()).digest()
         place = (2**128 - 1 - rank_of(n)).to_bytes(16, "big")
         names = (subject, bucket.encode(), key(n).encode())
-        yield (*names, 1, 1, 0, b"e" * 32, b"x" * 200, place, 1, 0, int(is_marker))
+        yield (*names, 1, 1, 0, b"e" * 32, b"x" * 200, place, 1, 0, int(is_marker), 0)
 
 
 def measure(name: str, gateway: Gateway, add: Callable[[Iterable[Row]], None]) -> Iterable[Figure]:
@@ -96,7 +96,7 @@ def run(folder: Path) -> Iterable[Figure]:
     def add_to_sqlite(rows: Iterable[Row]) -> None:
         with contextlib.closing(sqlite3.connect(folder / "sqlite/catalog.db")) as catalog, catalog:
             catalog.execute("PRAGMA cache_size = -1000000")
-            catalog.executemany(f"INSERT INTO versions VALUES ({'?,' * 12}0)", rows)
+            catalog.executemany(f"INSERT INTO versions VALUES ({'?,' * 12}?)", rows)
 
     with Gateway(folder / "sqlite") as gateway:
         yield from measure("SQLite", gateway, add_to_sqlite)

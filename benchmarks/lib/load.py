@@ -19,9 +19,9 @@ def bench(endpoint: str, /, **flags: object) -> Any:
     return farcache_json("bench", "--endpoint", endpoint, *words, timeout_s=1200)
 
 
-def wrk(url: str, connections: int, seconds: int, *flags: object, threads: int = 1) -> float:
+def wrk(url: str, connections: int, seconds: int, *flags: object) -> float:
     """Requests a second, over connections that are kept alive. Any error is raised."""
-    report = run("wrk", f"-t{threads}", f"-c{connections}", f"-d{seconds}s", *flags, url).stdout
+    report = run("wrk", "-t1", f"-c{connections}", f"-d{seconds}s", *flags, url).stdout
     rate = re.search(r"Requests/sec:\s+([\d.]+)", report)
     if not rate or "Non-2xx" in report or "Socket errors" in report:
         raise RuntimeError(f"wrk met errors:\n{report}")

@@ -31,7 +31,7 @@ http {{
 @dataclass(frozen=True)
 class Nginx:
     url: str
-    pid: int  # The master's, unless `workers` was 0.
+    pid: int  # The master's.
 
     @property
     def port(self) -> int:
@@ -42,12 +42,11 @@ class Nginx:
 def nginx(folder: Path, http: str, workers: int = 1) -> Iterator[Nginx]:
     """Runs it in `folder`, with `http` as the body of its http block.
 
-    Write `listen ADDRESS` there: the word becomes a free port on loopback. With no workers, one
-    process does everything, and a proxy cache has no manager.
+    Write `listen ADDRESS` there: the word becomes a free port on loopback.
     """
     folder.mkdir(parents=True, exist_ok=True)
     port = free_port()
-    processes = f"worker_processes {workers};" if workers else "master_process off;"
+    processes = f"worker_processes {workers};"
     if os.geteuid() == 0:
         # Root's workers would become nobody, who cannot read the folder.
         processes += f" user {pwd.getpwuid(0).pw_name};"

@@ -32,6 +32,8 @@ def summary_of(name: str) -> str:
 def measure(name: str, figures: list[Figure], build: bool) -> None:
     """Appends as it goes, so that a failure keeps the figures before it."""
     target = f"{name.removeprefix(MICRO)}_bench" if name.startswith(MICRO) else "farcache"
+    if name == "decode":
+        target = "coding_bench"
     if build:
         command = ["cmake", "--build", str(BINARY.parent), "--target", target]
         subprocess.run(command, stdout=sys.stderr, check=True)

@@ -19,7 +19,7 @@ def in_parentheses(source: str, keywords: str) -> Iterator[tuple[int, str]]:
 
 
 def violations() -> Iterator[str]:
-    for pattern in ("src/**/*.h", "src/**/*.cpp", "tests/unit/**/*.h", "tests/unit/**/*.cpp"):
+    for pattern in ("src/**/*.h", "src/**/*.cpp", "tests/[!e]*/**/*.h", "tests/[!e]*/**/*.cpp"):
         for path in sorted(ROOT.glob(pattern)):
             source = path.read_text()
             for line, condition in in_parentheses(source, "if|while|for|switch"):

@@ -18,10 +18,11 @@ constexpr auto kFlushInterval = std::chrono::milliseconds(100);
 constexpr std::size_t kLongestUserAgent = 256;
 
 // Other operations keep their own name, in capitals.
-constexpr std::array<std::pair<std::string_view, std::string_view>, 17> kResourceOfOperation{{
+constexpr std::array<std::pair<std::string_view, std::string_view>, 18> kResourceOfOperation{{
     {"GetObject", "OBJECT"},
     {"HeadObject", "OBJECT"},
     {"PutObject", "OBJECT"},
+    {"PostObject", "OBJECT"},
     {"CopyObject", "OBJECT"},
     {"DeleteObject", "OBJECT"},
     {"DeleteObjects", "MULTI_OBJECT_DELETE"},

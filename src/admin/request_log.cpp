@@ -20,7 +20,7 @@ std::optional<std::uint64_t> Allowance::take(WallTime now) {
 
 void RequestLog::record(const api::RequestRecord& request) {
   const bool failed = !request.error_code.empty();
-  const bool client_error = request.status >= 300 && request.status < 500;
+  const bool client_error = request.status >= 300 && !api::is_server_failure(request.status);
   const log::Level level = failed && !client_error ? log::Level::kWarn : log::Level::kInfo;
   if (!log::enabled(level)) return;
   if (!log::enabled(log::Level::kDebug)) {

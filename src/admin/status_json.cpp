@@ -55,8 +55,7 @@ Json requests_json(const std::vector<OperationTotals>& operations) {
   for (const OperationTotals& operation : operations) {
     for (const auto& [status, count] : operation.by_status) {
       total += count;
-      // 501 is the right answer to an operation that is not served.
-      if (status >= 500 && status != 501) server_errors += count;
+      if (api::is_server_failure(status)) server_errors += count;
     }
     received += operation.bytes_received;
     sent += operation.bytes_sent;

@@ -161,8 +161,7 @@ Task<> Call::reply(const S3Error& error) {
   if (error.status() == 503) add_header("Retry-After", "1");
   XmlWriter xml("Error");
   // The cause names backends and the catalog, which is for the log and for those with a key.
-  const bool is_withheld = (is_guest || is_form) && error.status() >= 500 &&
-                           error.status() != 501 && error.code != S3Code::kSlowDown;
+  const bool is_withheld = (is_guest || is_form) && is_server_failure(error.status());
   xml.error(is_withheld ? S3Error(error.code, "the request cannot be served now") : error);
   xml.text("Resource", sigv4::encode_path(path)).text("RequestId", record.request_id);
   std::ignore = co_await reply_xml(xml.finish(), error.status());

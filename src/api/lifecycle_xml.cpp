@@ -79,11 +79,8 @@ Outcome<> read_filter(const XmlNode& node, LifecycleRule& rule) {
 
 Outcome<> read_expiration(const XmlNode& action, const catalog::Moment& now, LifecycleRule& rule) {
   FC_TRY(action.expect_only({"Days", "Date", "ExpiredObjectDeleteMarker"}));
-  if (const auto text = action.text_of("ExpiredObjectDeleteMarker")) {
-    const std::string flag = to_lower(trim(*text));
-    if (flag != "true" && flag != "false")
-      return refuse(S3Code::kMalformedXML, "ExpiredObjectDeleteMarker is true or false");
-    rule.expires_markers = flag == "true";
+  if (const XmlNode* const flag = action.child("ExpiredObjectDeleteMarker")) {
+    FC_ASSIGN(rule.expires_markers, flag->flag());
   }
   // Some clients always send the flag, as false.
   if (action.children.empty() || action.children.size() > (rule.expires_markers == false ? 2 : 1)) {

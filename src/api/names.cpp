@@ -25,12 +25,16 @@ bool is_bucket_name(std::string_view name) {
   return is_alphanumeric(previous) && !like_an_address;
 }
 
+bool fits_in_xml(std::string_view text) {
+  return is_utf8(text) && text.find('\0') == std::string_view::npos;
+}
+
 Outcome<> check_key(std::string_view key) {
   if (key.size() > kMaxKeySize) {
     return refuse(S3Code::kKeyTooLongError,
                   fmt::format("the key has {} bytes; the limit is {}", key.size(), kMaxKeySize));
   }
-  if (!is_utf8(key) || key.find('\0') != std::string_view::npos) {
+  if (!fits_in_xml(key)) {
     return refuse(S3Code::kInvalidURI, "a key must be UTF-8 without NUL, unlike " + quote(key));
   }
   return accepted();

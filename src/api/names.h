@@ -9,6 +9,7 @@
 namespace farcache::api {
 
 bool is_bucket_name(std::string_view name);
+bool fits_in_xml(std::string_view text);
 
 // A key is any UTF-8 but NUL, which no XML listing could carry.
 Outcome<> check_key(std::string_view key);

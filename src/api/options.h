@@ -46,6 +46,9 @@ struct RequestRecord {
   Duration total{};
 };
 
+// 501 is the right answer to an operation that is not served.
+constexpr bool is_server_failure(int status) { return status >= 500 && status != 501; }
+
 struct Limits {
   // For the XML of all requests that are being read or parsed. Past it, SlowDown.
   std::uint64_t xml_in_flight = 64 * kMiB;

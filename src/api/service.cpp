@@ -139,4 +139,6 @@ bool Service::short_of_memory() const {
          shared_->xml_text.has_waiters();
 }
 
+bool Service::guests_short_of_memory() const { return shared_->store.guests_short_of_memory(); }
+
 }  // namespace farcache::api

@@ -23,6 +23,7 @@ class Service final : public http::Handler {
   Task<> handle(http::Exchange& exchange) override;
   Task<> refuse(http::Exchange& exchange, http::Refusal refusal) override;
   [[nodiscard]] bool short_of_memory() const override;
+  [[nodiscard]] bool guests_short_of_memory() const override;
 
  private:
   std::unique_ptr<Shared> shared_;

@@ -9,10 +9,10 @@
 namespace farcache::api {
 
 Outcome<catalog::TextMap> checked_tags(const sigv4::Pairs& tags, std::size_t most = kMaxTags);
-// As elements named Tag.
 Outcome<std::pair<std::string, std::string>> tag_in(const XmlNode& tag);
 // From a Tagging document.
 Outcome<catalog::TextMap> tags_in(const XmlNode& tagging, std::size_t most = kMaxTags);
+// As elements named Tag.
 void write_tags(XmlWriter& xml, const catalog::TextMap& tags);
 
 }  // namespace farcache::api

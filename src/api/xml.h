@@ -25,6 +25,7 @@ struct XmlNode {
   [[nodiscard]] Outcome<> expect_only(std::initializer_list<std::string_view> names,
                                       std::string_view repeated = {}) const;
   [[nodiscard]] Outcome<std::string_view> plain_text() const;
+  [[nodiscard]] Outcome<bool> flag() const;
 };
 
 // An upper bound on the memory that parse_xml takes. It refuses what has too many elements.

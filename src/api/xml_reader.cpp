@@ -75,6 +75,13 @@ Outcome<> XmlNode::expect_only(std::initializer_list<std::string_view> names,
   return accepted();
 }
 
+Outcome<bool> XmlNode::flag() const {
+  FC_ASSIGN(const std::string_view given, plain_text());
+  const std::string value = to_lower(trim(given));
+  if (value == "true" || value == "false") return value == "true";
+  return refuse(S3Code::kMalformedXML, name + " is true or false");
+}
+
 Outcome<std::string_view> XmlNode::plain_text() const {
   if (children.empty()) return text;
   return refuse(S3Code::kMalformedXML, name + " holds text, not elements");

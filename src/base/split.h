@@ -25,4 +25,21 @@ inline std::vector<std::string_view> split_list(std::string_view text, char sepa
   return items;
 }
 
+// A star in `pattern` stands for any text.
+inline bool matches_stars(std::string_view pattern, std::string_view text) {
+  std::string_view rest = pattern;
+  if (rest.find('*') == std::string_view::npos) return text == pattern;
+  const std::string_view head = take_until(rest, '*');
+  if (!text.starts_with(head)) return false;
+  text.remove_prefix(head.size());
+  // The earliest place for each piece leaves the most room for those after it.
+  while (rest.find('*') != std::string_view::npos) {
+    const std::string_view piece = take_until(rest, '*');
+    const std::size_t at = text.find(piece);
+    if (at == std::string_view::npos) return false;
+    text.remove_prefix(at + piece.size());
+  }
+  return text.ends_with(rest);
+}
+
 }  // namespace farcache

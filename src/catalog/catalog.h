@@ -109,7 +109,7 @@ class Objects {
   // Makes it the key's current version: a new one if versioning is enabled, else the `null` one.
   virtual Result<Changed> add(const Object& object, const Condition& condition,
                               const std::vector<Repair>& degraded, const Occasion& occasion) = 0;
-  // Gives the version that it is, if that still has its sequence, its attributes, parts and lock.
+  // Replaces that version's attributes, parts and lock. kConflict unless it still has its sequence.
   virtual Result<Changed> revise(const Object& object, bool bypass_governance,
                                  const Occasion& occasion) = 0;
   // Removes that version for good. With none named, a bucket that has had versioning gets a delete
@@ -127,7 +127,7 @@ class Objects {
   // All but delete markers, in order of subject, from the first after `after`.
   virtual Result<std::vector<ObjectLayout>> scan(const Id& after, std::size_t limit) = 0;
 
-  // The same for a caller that knows nothing of versions.
+  // add(), erase() and open(), for a caller that knows nothing of versions.
   Result<Record> put(const Object& object, const Condition& condition,
                      const std::vector<Repair>& degraded, WallTime now);
   Result<std::optional<Record>> remove(const std::string& bucket, const std::string& key,
@@ -248,7 +248,7 @@ class ChangeFeed {
   using Position = std::int64_t;
   struct Changes {
     // Every key whose change was committed after the poll that gave `from` began, and before this
-    // one began. It may name others too. An empty key means that its bucket's rules have changed.
+    // one began. It may name others too. An empty key means that the bucket was changed or removed.
     std::vector<std::pair<std::string, std::string>> keys;  // Bucket and key.
     // The list is not complete (no `from`, trimmed, or over 10,000 keys): forget every copy.
     bool reset = false;

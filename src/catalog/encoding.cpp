@@ -22,7 +22,6 @@ constexpr int kMostRows = 64;
 constexpr std::uint64_t kRowAlignment = 16 * kKiB;  // A row begins with a block of its chunks.
 constexpr int kMaxWidth = 64;                       // Repair::suspect has a bit for each chunk.
 constexpr std::uint64_t kMaxChunkBytes = 64 * kMiB;
-constexpr std::size_t kMaxParts = 10'000;
 // Bounds what a damaged body can make us allocate. 5 TiB at the default coding has 8 million.
 constexpr std::uint64_t kMaxChunksPerObject = std::uint64_t{1} << 26;
 

@@ -25,6 +25,7 @@ using Sequence = std::int64_t;
 using TextMap = std::map<std::string, std::string>;  // Any bytes, not only UTF-8.
 
 inline constexpr std::size_t kMaxKeyBytes = 1024;
+inline constexpr std::size_t kMaxParts = 10'000;
 
 // The coded bytes of one upload or part. Immutable, but for where its chunks are. Copies of an
 // object share its blobs.
@@ -164,6 +165,12 @@ struct Bucket {
   }
   bool operator==(const Bucket&) const = default;
 };
+
+// What a bucket can gain and never lose: versioning, and object lock.
+inline bool has_more_protection(const Bucket& one, const Bucket& other) {
+  return (one.has_locks && !other.has_locks) ||
+         (one.versioning != Versioning::kNever && other.versioning == Versioning::kNever);
+}
 
 struct Upload {
   std::string id;  // Sorts by the time at which it began.

@@ -47,6 +47,13 @@ Result<std::variant<Object, Bucket>> decode_body(const Record& record) {
   return encodes_bucket(record.body) ? decode_as<Bucket>(record) : decode_as<Object>(record);
 }
 
+Result<std::optional<Object>> object_in(const std::optional<Record>& record) {
+  if (!record || record->deleted) return std::nullopt;
+  FC_ASSIGN(auto decoded, decode_body(*record));
+  if (auto* const object = std::get_if<Object>(&decoded)) return std::move(*object);
+  return std::nullopt;
+}
+
 Result<std::variant<Object, Bucket>> decode_record(const Record& record,
                                                    const Concealment& conceal) {
   FC_ASSIGN(auto value, decode_body(record));

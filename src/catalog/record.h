@@ -35,7 +35,9 @@ Record record_of(const Bucket& bucket);
 
 // Every location is kNowhere. Fails with kCorrupt, or kUnsupported for a newer encoding.
 Result<std::variant<Object, Bucket>> decode_body(const Record& record);
-// The same, if it is filed under its own subject.
+// The same, but nothing for no record, a deletion or a bucket.
+Result<std::optional<Object>> object_in(const std::optional<Record>& record);
+// As decode_body(), if it is filed under its own subject.
 Result<std::variant<Object, Bucket>> decode_record(const Record& record,
                                                    const Concealment& conceal = nullptr);
 

@@ -82,8 +82,10 @@ class Shard final : public GuestList {
       if (cancelled || connections_.empty()) continue;
       const bool overdue = deadline_ && std::chrono::steady_clock::now() >= *deadline_;
       const bool short_of_memory = handler_.short_of_memory();
+      const bool guests_short = handler_.guests_short_of_memory();
       for (Connection& connection : connections_) {
-        overdue ? connection.cut() : connection.tick(short_of_memory);
+        overdue ? connection.cut()
+                : connection.tick(short_of_memory || (guests_short && connection.is_guest()));
       }
     }
     co_return true;

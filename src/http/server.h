@@ -25,6 +25,8 @@ class Handler {
 
   // While true, transfers slower than Limits::min_rate are cut to free what they hold.
   [[nodiscard]] virtual bool short_of_memory() const { return false; }
+  // The same for the connections of guests alone.
+  [[nodiscard]] virtual bool guests_short_of_memory() const { return false; }
 };
 
 struct Limits {

@@ -7,6 +7,7 @@
 #include <system_error>
 #include <type_traits>
 
+#include "base/descriptor.h"
 #include "base/result.h"
 
 namespace farcache::lab {
@@ -31,8 +32,7 @@ class Spool {
  private:
   static Result<> check(bool worked) {
     if (worked) return ok();
-    return fail(Code::kUnavailable, "cannot keep the trace in a temporary file: " +
-                                        std::generic_category().message(errno));
+    return fail(Code::kUnavailable, "cannot keep the trace in a temporary file: " + errno_text());
   }
 
   std::unique_ptr<std::FILE, int (*)(std::FILE*)> file_{nullptr, std::fclose};

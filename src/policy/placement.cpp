@@ -12,15 +12,6 @@ namespace {
 // Stands for a latency that is missing or not finite.
 constexpr float kUnknownLatencyMs = 60'000;
 
-// The least limit a zone, from `wanted` up, under which `chunks` chunks find a target each.
-int least_zone_limit(const std::vector<std::vector<int>>& zones, int wanted, int chunks) {
-  for (int limit = std::max(wanted, 1);; ++limit) {
-    int room = 0;
-    for (const auto& zone : zones) room += std::min(limit, static_cast<int>(zone.size()));
-    if (room >= chunks) return limit;
-  }
-}
-
 // A zone's targets are used evenly, so the zone is as far as their mean.
 NearZone describe_zone(const std::vector<PlacementTarget>& targets, const std::vector<int>& members,
                        int limit, std::size_t sites) {
@@ -38,6 +29,16 @@ NearZone describe_zone(const std::vector<PlacementTarget>& targets, const std::v
 
 }  // namespace
 
+int least_zone_limit(const std::vector<int>& zone_sizes, int wanted, int chunks) {
+  int limit = std::max(wanted, 1);
+  for (; limit < chunks; ++limit) {
+    int room = 0;
+    for (const int size : zone_sizes) room += std::min(size, limit);
+    if (room >= chunks) break;
+  }
+  return limit;
+}
+
 Placer::Placer(const std::vector<PlacementTarget>& targets, PlacementMode mode, int data_chunks,
                int parity_chunks)
     : chunks_(data_chunks + parity_chunks) {
@@ -52,7 +53,9 @@ Placer::Placer(const std::vector<PlacementTarget>& targets, PlacementMode mode, 
     sites = std::max(sites, targets[target].latency_ms.size());
   }
   const int placed = std::min(chunks_, static_cast<int>(usable_.size()));
-  zone_limit_ = least_zone_limit(zones_, parity_chunks, placed);
+  std::vector<int> zone_sizes;
+  for (const auto& zone : zones_) zone_sizes.push_back(static_cast<int>(zone.size()));
+  zone_limit_ = least_zone_limit(zone_sizes, parity_chunks, placed);
   if (mode != PlacementMode::kNear || sites == 0) return;
 
   std::vector<NearZone> zones;

@@ -20,6 +20,10 @@ struct PlacementTarget {
 
 inline constexpr int kUnplaced = -1;
 
+// The least limit on a zone, from `wanted` up, under which `chunks` chunks find a target each. If
+// there is none, it is `chunks`.
+int least_zone_limit(const std::vector<int>& zone_sizes, int wanted, int chunks);
+
 // Built once for a set of backends, then asked for each stripe. Thread-safe.
 class Placer {
  public:

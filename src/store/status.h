@@ -146,7 +146,7 @@ struct CacheStatus {
 };
 
 struct JobStatus {
-  std::string name;  // "repair", "scrub" or "gc".
+  std::string name;  // "repair", "scrub", "lifecycle" or "gc".
   bool running = false;
   double progress = 0;  // 0 to 1, of the present run.
   std::optional<WallTime> last_finished;

@@ -24,14 +24,6 @@ Task<Result<>> change(Rooms& rooms, Change kind, std::string_view bucket, std::s
   return make_named_change(rooms.writing, kind, bucket, key, version, commit, grounds);
 }
 
-// For an upload, which has no record.
-template <typename Call>
-Task<Result<>> change_catalog(Cluster& cluster, Change kind, Call call) {
-  FC_CO_TRY(co_await admit(cluster, kind));
-  cluster.ownership.note_change();
-  co_return co_await cluster.ask([&] { return call(cluster.timeline.now()); });
-}
-
 // A copy of a version that the catalog wrongly takes for the newest would outlast a recovery.
 Task<Result<OpenObject>> open_for_a_change(Rooms& rooms, std::string bucket, std::string key,
                                            std::optional<catalog::VersionId> version,
@@ -374,9 +366,9 @@ bool Store::is_encrypted(const catalog::Object& object) const {
   return rooms_->cluster.scheme().encrypts(object.sequence) && !object.has_plain_chunks();
 }
 
-bool Store::short_of_memory() const {
-  return rooms_->memory.has_waiters() || rooms_->reading.guest_memory.has_waiters();
-}
+bool Store::short_of_memory() const { return rooms_->memory.has_waiters(); }
+
+bool Store::guests_short_of_memory() const { return rooms_->reading.guest_memory.has_waiters(); }
 
 void Store::resize_cache(std::uint64_t capacity_bytes) {
   rooms_->reading.cache.resize(capacity_bytes);

@@ -21,8 +21,8 @@ struct Rooms;
 
 // Buckets of erasure-coded objects. Thread-safe, and every Task may be awaited on any loop.
 //
-// A change that succeeds is durable, on the backends alone too. One that fails with kUnavailable
-// may still have taken effect, whole; any other failure changed nothing.
+// A change that succeeds is durable, on the backends alone too. One that fails with kUnavailable or
+// kOverloaded may still have taken effect, whole; any other failure changed nothing.
 class Store {
  public:
   // Blocks on the catalog, and does not touch the backends.
@@ -112,6 +112,7 @@ class Store {
 
   // Whether requests are waiting for memory that other requests hold.
   [[nodiscard]] bool short_of_memory() const;
+  [[nodiscard]] bool guests_short_of_memory() const;  // Within their share.
   void resize_cache(std::uint64_t capacity_bytes);
 
   [[nodiscard]] StoreStatus status() const;  // Never blocks.

@@ -42,7 +42,7 @@ class ObjectReader {
  public:
   virtual ~ObjectReader() = default;
 
-  // The next verified bytes, up to a stripe of them; none at the end. They count against the
+  // The next verified bytes, up to a row of them; none at the end. They count against the
   // memory limit until the next call.
   virtual Task<Result<std::vector<Bytes>>> next() = 0;
   // Its fetches stop waiting once the `client` has left, as they do when it is destroyed.

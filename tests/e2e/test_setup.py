@@ -134,3 +134,19 @@ def test_doctor_reports_a_vanished_directory_and_a_dead_memcached(make_gateway):
     found = findings(gateway, expect=1)
     assert "mount" in found["z2-0", "directory"]["remedy"]
     assert (f"memcached {address}", "memcached") in found
+
+
+def test_doctor_counts_the_catalogs_password_as_a_secret(make_gateway, postgres):
+    keys = [{"access_key": "me", "secret_key_env": "SECRET"}]
+    gateway = make_gateway(start=False, keys=keys)
+    gateway.env["SECRET"] = "x"
+    gateway.config_path.chmod(0o644)
+    assert "every user can read it" not in gateway.run("doctor").stdout
+    gateway.configure(catalog={"url": postgres.url(postgres.new_database())})
+    assert "every user can read it" in gateway.run("doctor").stdout
+
+
+def test_repair_refuses_its_flags_before_it_makes_a_directory(make_gateway):
+    gateway = make_gateway(start=False)
+    assert "not both" in gateway.run("repair", "--merge", "--discard", expect=2).stderr
+    assert not any(path.exists() for path in gateway.directories())

@@ -65,8 +65,7 @@ class FakeS3(LoopbackServer):
         self.stall_share = 0.0  # Of requests, which wait `stall_s` more.
         self.stall_s = 5.0
         self.hanging = False  # Requests wait until it is false again.
-        self.error_status: int | None = None  # Given to `error_share` of the requests.
-        self.error_share = 1.0
+        self.error_status: int | None = None
         self.script: Callable[[Request], Reply | None] | None = None  # None lets it pass.
         self.requests: collections.Counter[str] = collections.Counter()  # By method.
         self.bytes_in = 0  # Of bodies.
@@ -126,7 +125,7 @@ class FakeS3(LoopbackServer):
             return error_reply(503)
         if self.script and (scripted := self.script(request)):
             return scripted
-        if self.error_status and self._random.random() < self.error_share:
+        if self.error_status:
             return error_reply(self.error_status)
         if "versioning" in request.query:
             return Reply(body=b"<VersioningConfiguration/>")

@@ -16,8 +16,6 @@ class Proxy(LoopbackServer):
     def __init__(self, target_port: int, delay_ms: float = 0) -> None:
         self.target_port = target_port
         self.delay_ms = delay_ms
-        self.bytes_up = 0
-        self.bytes_down = 0
         self.tamper: Callable[[bytes], bytes] | None = None  # With each piece on its way up.
         self._hanging = False
         super().__init__()
@@ -74,10 +72,7 @@ class Proxy(LoopbackServer):
             if not piece:
                 sink.write_eof()
                 return
-            if upward:
-                self.bytes_up += len(piece)
-                piece = self.tamper(piece) if self.tamper else piece
-            else:
-                self.bytes_down += len(piece)
+            if upward and self.tamper:
+                piece = self.tamper(piece)
             sink.write(piece)
             await sink.drain()

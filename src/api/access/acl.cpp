@@ -106,7 +106,7 @@ Outcome<> set_ownership(catalog::Bucket& bucket, std::string_view name) {
         "an ownership is BucketOwnerEnforced, BucketOwnerPreferred or ObjectWriter, unlike " +
             quote(name));
   }
-  if (name == kOwnerEnforced && setting_of(bucket, kAclSetting)) {
+  if (name == kOwnerEnforced && has_public_acl(bucket)) {
     return refuse(S3Code::kInvalidBucketAclWithObjectOwnership,
                   "a bucket with a public ACL cannot be BucketOwnerEnforced");
   }

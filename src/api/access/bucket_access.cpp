@@ -18,13 +18,17 @@ PublicAccessBlock block_of(const catalog::Bucket& bucket) {
   return block;
 }
 
+bool has_public_acl(const catalog::Bucket& bucket) {
+  return setting_of(bucket, kAclSetting) == kPublicAcl;
+}
+
 bool has_acls_disabled(const catalog::Bucket& bucket) {
   return setting_of(bucket, kOwnershipSetting) == kOwnerEnforced;
 }
 
 BucketAccess::BucketAccess(const catalog::Bucket& bucket)
     : honours_acls_(!block_of(bucket).ignores_acls && !has_acls_disabled(bucket)),
-      lists_by_acl_(honours_acls_ && setting_of(bucket, kAclSetting) == kPublicAcl) {
+      lists_by_acl_(honours_acls_ && has_public_acl(bucket)) {
   const auto text = setting_of(bucket, kPolicySetting);
   if (!text || block_of(bucket).ignores_policies) return;
   // A later release may store a policy that this one cannot enforce, which then grants nothing.

@@ -33,6 +33,7 @@ inline constexpr std::array<std::pair<std::string_view, bool PublicAccessBlock::
 
 std::optional<std::string_view> setting_of(const catalog::Bucket& bucket, const char* name);
 PublicAccessBlock block_of(const catalog::Bucket& bucket);
+bool has_public_acl(const catalog::Bucket& bucket);
 bool has_acls_disabled(const catalog::Bucket& bucket);
 
 class BucketAccess {

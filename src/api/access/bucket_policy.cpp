@@ -155,19 +155,7 @@ Outcome<> add_statement(const Json& statement, std::string_view bucket,
 std::string_view name_of(Right right) { return kActions.at(static_cast<std::size_t>(right)); }
 
 bool Grant::covers(std::string_view text) const {
-  std::string_view rest = pattern;
-  if (literal || rest.find('*') == std::string_view::npos) return text == pattern;
-  const std::string_view head = take_until(rest, '*');
-  if (!text.starts_with(head)) return false;
-  text.remove_prefix(head.size());
-  // The earliest place for each piece leaves the most room for those after it.
-  while (rest.find('*') != std::string_view::npos) {
-    const std::string_view piece = take_until(rest, '*');
-    const std::size_t at = text.find(piece);
-    if (at == std::string_view::npos) return false;
-    text.remove_prefix(at + piece.size());
-  }
-  return text.ends_with(rest);
+  return literal ? text == pattern : matches_stars(pattern, text);
 }
 
 Outcome<std::vector<Grant>> parse_bucket_policy(std::string_view text, std::string_view bucket) {

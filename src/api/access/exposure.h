@@ -11,7 +11,7 @@ namespace farcache::api {
 // Something that everyone may read, as long as public access is on.
 struct Exposure {
   std::string bucket;
-  std::string what;  // Such as: get the keys "images/*".
+  std::string what;  // Such as: get "images/*".
   std::string by;    // "policy", "bucket ACL" or "object ACLs".
 };
 

@@ -1,5 +1,6 @@
 #include "api/access/guests.h"
 
+#include "api/limits.h"
 #include "api/operations/operations.h"
 
 namespace farcache::api {
@@ -12,13 +13,23 @@ auto not_public(const Call& call) {
                                            : "the request is not signed, and that is not public");
 }
 
+bool may_list(const Call& call) {
+  return call.rules->access.allows(
+      call.parameter("versions") ? Right::kListBucketVersions : Right::kListBucket,
+      call.parameter("prefix").value_or(""));
+}
+
+Task<Outcome<>> reload_rules(Call& call) {
+  call.rules.reset();
+  return call.load_rules();
+}
+
 bool is_open_to_guests(const Call& call, const Route& route) {
   const BucketAccess& access = call.rules->access;
-  const std::string_view prefix = call.parameter("prefix").value_or("");
-  if (route.operation == list_objects) return access.allows(Right::kListBucket, prefix);
+  if (route.operation == list_objects || route.operation == list_object_versions)
+    return may_list(call);
   if (route.operation == head_bucket) return access.allows(Right::kListBucket, "");
-  if (route.operation == list_object_versions)
-    return access.allows(Right::kListBucketVersions, prefix);
+
   if (route.operation == get_bucket_location) return access.allows(Right::kGetLocation, "");
   return route.operation == get_object;
 }
@@ -56,6 +67,20 @@ Outcome<> check_guest_read(const Call& call, const Result<store::OpenObject>& fo
   // A delete marker would show that there once was such a key.
   if (call.version) return accepted();
   return refuse(S3Code::kNoSuchKey, "there is no key " + quote(call.key));
+}
+
+bool may_be_newer_than_rules(const Call& call, const catalog::Object& object) {
+  return !object.attributes.is_public && object.modified > call.record.started - kMaxClockSkew;
+}
+
+Task<Outcome<>> confirm_guest_read(Call& call, const catalog::Object& object) {
+  FC_CO_TRY(co_await reload_rules(call));
+  co_return may_read(call, object) ? accepted() : not_public(call);
+}
+
+Task<Outcome<>> confirm_guest_listing(Call& call) {
+  FC_CO_TRY(co_await reload_rules(call));
+  co_return may_list(call) ? accepted() : not_public(call);
 }
 
 }  // namespace farcache::api

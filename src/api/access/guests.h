@@ -13,4 +13,10 @@ bool may_read(const Call& call, const catalog::Object& object);
 // Fails if a guest may learn nothing of what was found, not even that it is absent.
 Outcome<> check_guest_read(const Call& call, const Result<store::OpenObject>& found);
 
+// The rules were read first, and the owner may have closed the bucket and written to it since.
+// These read them again, which an older object is spared.
+bool may_be_newer_than_rules(const Call& call, const catalog::Object& object);
+Task<Outcome<>> confirm_guest_read(Call& call, const catalog::Object& object);
+Task<Outcome<>> confirm_guest_listing(Call& call);
+
 }  // namespace farcache::api

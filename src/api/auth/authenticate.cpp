@@ -24,6 +24,10 @@ bool is_presigned_v4(const Call& call) {
   return call.parameter("X-Amz-Algorithm") || call.parameter("X-Amz-Signature");
 }
 
+bool is_presigned(const Call& call) {
+  return is_presigned_v4(call) || call.parameter("AWSAccessKeyId");
+}
+
 }  // namespace
 
 bool is_signing_parameter(std::string_view name) {
@@ -35,7 +39,7 @@ bool is_signing_parameter(std::string_view name) {
 Outcome<> authenticate(Call& call) {
   const auto authorization = call.request.header("authorization");
   const bool presigned_v4 = is_presigned_v4(call);
-  const bool presigned = presigned_v4 || call.parameter("AWSAccessKeyId");
+  const bool presigned = is_presigned(call);
   if (authorization && presigned) {
     return refuse(S3Code::kInvalidArgument, "sign a request in its headers or its URL, not both");
   }
@@ -48,8 +52,7 @@ Outcome<> authenticate(Call& call) {
 }
 
 bool is_signed_request(const Call& call) {
-  return call.request.header("authorization") || is_presigned_v4(call) ||
-         call.parameter("AWSAccessKeyId");
+  return call.request.header("authorization") || is_presigned(call);
 }
 
 Outcome<> authorize_caller(const Call& call) {

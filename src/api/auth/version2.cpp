@@ -2,12 +2,12 @@
 #include <map>
 
 #include <fmt/core.h>
-#include <openssl/crypto.h>
 #include <openssl/hmac.h>
 
 #include "api/auth/authenticate.h"
 #include "api/routes.h"
 #include "base/base64.h"
+#include "crypto/key.h"
 
 namespace farcache::api {
 namespace {
@@ -60,9 +60,7 @@ bool hmac_sha1_matches(std::string_view secret, std::string_view text, std::stri
            reinterpret_cast<unsigned char*>(mac.data()), nullptr) == nullptr) {
     return false;
   }
-  const std::string expected = to_base64(mac);
-  return signature.size() == expected.size() &&
-         CRYPTO_memcmp(signature.data(), expected.data(), expected.size()) == 0;
+  return crypto::tags_match(signature, to_base64(mac));
 }
 
 Outcome<> authenticate_v2(Call& call, std::optional<std::string_view> authorization) {

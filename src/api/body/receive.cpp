@@ -108,11 +108,9 @@ Outcome<Summary> check_digests(const Declaration& declared, const Digester::Dige
     return refuse(S3Code::kBadDigest, "the body does not match Content-MD5");
   }
   FC_ASSIGN(const std::string_view claimed, claimed_checksum(declared, trailers));
-  Summary summary{.md5 = to_hex(digests.at(&kMd5))};
   const Algorithm* const algorithm = declared.checksum.algorithm;
-  if (algorithm == nullptr) return summary;
-  summary.checksum = {algorithm, to_base64(digests.at(algorithm))};
-  if (claimed.empty() || claimed == summary.checksum.base64) return summary;
+  Summary summary = summary_of(digests, algorithm);
+  if (algorithm == nullptr || claimed.empty() || claimed == summary.checksum.base64) return summary;
   return refuse(S3Code::kBadDigest, fmt::format("the body does not match {}", algorithm->header));
 }
 
@@ -122,6 +120,12 @@ Task<Result<>> append_text(std::string& text, Bytes bytes) {
 }
 
 }  // namespace
+
+Summary summary_of(const Digester::Digests& digests, const Algorithm* algorithm) {
+  Summary summary{.md5 = to_hex(digests.at(&kMd5))};
+  if (algorithm != nullptr) summary.checksum = {algorithm, to_base64(digests.at(algorithm))};
+  return summary;
+}
 
 Outcome<> BodyLimit::check(std::uint64_t actual) const {
   if (actual <= size) return accepted();

@@ -3,6 +3,7 @@
 #include <functional>
 
 #include "api/body/declaration.h"
+#include "api/body/digester.h"
 #include "api/call.h"
 #include "api/xml.h"
 
@@ -20,6 +21,9 @@ struct Summary {
   std::string md5;  // In hex.
   Checksum checksum;
 };
+
+// `algorithm` is that of the checksum, or null for none.
+Summary summary_of(const Digester::Digests& digests, const Algorithm* algorithm);
 
 // Some bytes of the request's body, as they were sent; 0 at its end.
 Task<Outcome<std::size_t>> read_body(Call& call, std::span<char> into);

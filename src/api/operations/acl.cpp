@@ -29,7 +29,7 @@ Task<Outcome<>> reply_acl(Call& call, bool is_public) {
 
 Task<Outcome<>> get_bucket_acl(Call& call) {
   FC_CO_ASSIGN(const catalog::Bucket bucket, co_await call.find_bucket());
-  co_return co_await reply_acl(call, setting_of(bucket, kAclSetting).has_value());
+  co_return co_await reply_acl(call, has_public_acl(bucket));
 }
 
 Task<Outcome<>> put_bucket_acl(Call& call) {

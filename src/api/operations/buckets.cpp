@@ -43,11 +43,12 @@ Task<Outcome<>> create_again(Call& call, bool with_locks, std::optional<Acl> acl
   FC_CO_ASSIGN(const catalog::Bucket bucket, co_await call.find_bucket());
   if (with_locks && !bucket.has_locks)
     co_return refuse(S3Code::kBucketAlreadyOwnedByYou, "the bucket exists, without object lock");
-  if (acl && (acl == Acl::kPublicRead) != setting_of(bucket, kAclSetting).has_value())
+  if (acl && (acl == Acl::kPublicRead) != has_public_acl(bucket))
     co_return refuse(S3Code::kBucketAlreadyOwnedByYou, "the bucket exists, with another ACL");
   const auto present = setting_of(bucket, kOwnershipSetting);
   if (!ownership || ownership == present) co_return accepted();
-  if (present)
+  // It would close every object that has a public ACL.
+  if (present || (ownership == kOwnerEnforced && call.shared.options.public_access))
     co_return refuse(S3Code::kBucketAlreadyOwnedByYou, "the bucket exists, with another ownership");
   // Release 0.1 did not keep it.
   const BucketEdit edit = [&](catalog::Bucket& edited) {
@@ -112,6 +113,11 @@ Task<Outcome<>> create_bucket(Call& call) {
   call.shared.seen_buckets.add(call.bucket);
   call.add_header("Location", '/' + call.bucket);
   co_return co_await call.reply(200);
+}
+
+Task<Outcome<>> remove_setting(Call& call, const char* name) {
+  FC_CO_TRY(co_await call.store.configure_bucket(call.bucket, name, std::nullopt));
+  co_return co_await call.reply(204);
 }
 
 Task<Outcome<>> head_bucket(Call& call) {

@@ -12,7 +12,6 @@
 #include "api/operations/staging.h"
 #include "api/range.h"
 #include "api/versions.h"
-#include "base/base64.h"
 #include "base/split.h"
 
 namespace farcache::api {
@@ -98,9 +97,7 @@ Task<Outcome<Summary>> pump(Call& call, const store::OpenObject& open, const Alg
     }
   }
   const Digester::Digests digests = co_await digester.finish();
-  Summary summary{.md5 = to_hex(digests.at(&kMd5))};
-  if (algorithm != nullptr) summary.checksum = {algorithm, to_base64(digests.at(algorithm))};
-  co_return summary;
+  co_return summary_of(digests, algorithm);
 }
 
 // What a copy does not take from its source.

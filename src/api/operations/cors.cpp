@@ -53,15 +53,11 @@ Outcome<std::string> checked_cors(const XmlNode& configuration) {
   return xml.finish();
 }
 
-// In any case. A pattern has at most one star.
+// In any case.
 bool allows(const XmlNode& rule, std::string_view field, std::string_view value) {
   const std::string text = to_lower(value);
   return std::ranges::any_of(values_of(rule, field), [&text](std::string_view listed) {
-    const std::string pattern = to_lower(listed);
-    const std::size_t star = pattern.find('*');
-    if (star == std::string::npos) return text == pattern;
-    return text.size() + 1 >= pattern.size() && text.starts_with(pattern.substr(0, star)) &&
-           text.ends_with(pattern.substr(star + 1));
+    return matches_stars(to_lower(listed), text);
   });
 }
 
@@ -85,12 +81,12 @@ sigv4::Pairs cors_headers_of(const XmlNode& rule, std::string_view origin,
 Task<Outcome<bool>> apply_cors(Call& call, std::string_view origin, std::string_view method) {
   constexpr std::size_t kMaxAskedHeaders = 100;
   const auto asked = split_list(call.request.header("access-control-request-headers").value_or(""));
-  if (!is_bucket_name(call.bucket) || asked.size() > kMaxAskedHeaders) co_return false;
+  if (!is_bucket_name(call.bucket)) co_return false;
   FC_CO_TRY(co_await call.load_rules());
   const std::vector<XmlNode>& rules = call.rules->cors;
 
   const auto rule = std::ranges::find_if(rules, [&](const XmlNode& candidate) {
-    return allows(candidate, "AllowedOrigin", origin) &&
+    return asked.size() <= kMaxAskedHeaders && allows(candidate, "AllowedOrigin", origin) &&
            allows(candidate, "AllowedMethod", method) &&
            std::ranges::all_of(asked, [&candidate](std::string_view name) {
              return allows(candidate, "AllowedHeader", name);
@@ -121,10 +117,7 @@ Task<Outcome<>> put_bucket_cors(Call& call) {
   co_return co_await call.reply(200);
 }
 
-Task<Outcome<>> delete_bucket_cors(Call& call) {
-  FC_CO_TRY(co_await call.store.configure_bucket(call.bucket, kCorsSetting, std::nullopt));
-  co_return co_await call.reply(204);
-}
+Task<Outcome<>> delete_bucket_cors(Call& call) { return remove_setting(call, kCorsSetting); }
 
 Task<Outcome<>> answer_preflight(Call& call) {
   const auto origin = call.request.header("origin");

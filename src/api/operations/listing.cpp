@@ -1,4 +1,5 @@
 // The listings of a bucket: objects in three forms, and unfinished uploads.
+#include "api/access/guests.h"
 #include "api/limits.h"
 #include "api/names.h"
 #include "api/operations/operations.h"
@@ -26,7 +27,7 @@ class Listing {
     query.after_key = call.parameter(marker_name).value_or("");
     FC_ASSIGN(query.limit, parse_count(limit_name, call.parameter(limit_name), kMaxPageSize));
     for (const std::string* text : {&query.prefix, &query.delimiter, &query.after_key}) {
-      if (!listing.url_encoded_ && (!is_utf8(*text) || text->find('\0') != std::string::npos)) {
+      if (!listing.url_encoded_ && !fits_in_xml(*text)) {
         return refuse(S3Code::kInvalidArgument, "XML cannot carry " + quote(*text));
       }
     }
@@ -109,6 +110,7 @@ Task<Outcome<Page>> fetch_page(Call& call, Listing& listing,
   } else {
     FC_CO_ASSIGN(page, co_await (call.store.*list)(listing.query));
   }
+  if (call.is_guest) FC_CO_TRY(co_await confirm_guest_listing(call));
   listing.xml.text("Name", call.bucket);
   listing.describe(page, "MaxKeys");
   co_return page;

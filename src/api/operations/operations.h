@@ -2,14 +2,15 @@
 
 #include "api/routes.h"
 
-// S3's operations, by the file that holds them. The call has been authenticated and authorised, and
-// its names are valid.
+// S3's operations, by the file that holds them. The call has been authenticated and authorised, or
+// is a guest's (see access/guests.h), and its names are valid.
 namespace farcache::api {
 
 // acl.cpp, for buckets and objects alike
 Operation get_acl, put_acl;
 // buckets.cpp
 Operation list_buckets, create_bucket, head_bucket, delete_bucket, get_bucket_location;
+Task<Outcome<>> remove_setting(Call& call, const char* name);
 // complete.cpp
 Operation complete_upload;
 // copy.cpp

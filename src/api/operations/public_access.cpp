@@ -12,21 +12,13 @@ namespace {
 constexpr std::string_view kBlockRoot = "PublicAccessBlockConfiguration";
 constexpr std::string_view kOwnershipRoot = "OwnershipControls";
 
-Task<Outcome<>> remove_setting(Call& call, const char* name) {
-  FC_CO_TRY(co_await call.store.configure_bucket(call.bucket, name, std::nullopt));
-  co_return co_await call.reply(204);
-}
-
 Outcome<std::string> block_setting(const XmlNode& configuration) {
   FC_TRY(configuration.expect_only({kBlockSwitches[0].first, kBlockSwitches[1].first,
                                     kBlockSwitches[2].first, kBlockSwitches[3].first}));
   std::vector<std::string_view> switched_on;
   for (const XmlNode& element : configuration.children) {
-    FC_ASSIGN(const std::string_view text, element.plain_text());
-    const std::string value = to_lower(trim(text));
-    if (value != "true" && value != "false")
-      return refuse(S3Code::kMalformedXML, element.name + " is true or false");
-    if (value == "true") switched_on.emplace_back(element.name);
+    FC_ASSIGN(const bool is_on, element.flag());
+    if (is_on) switched_on.emplace_back(element.name);
   }
   return fmt::format("{}", fmt::join(switched_on, ","));
 }

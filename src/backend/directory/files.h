@@ -21,7 +21,8 @@ class Files {
   [[nodiscard]] Result<Buffer> get(const std::string& name, std::optional<ByteRange> range,
                                    const Anchor* anchor) const;
   Result<> remove(const std::string& name, const Anchor* anchor) const;
-  // Also deletes the temporary files that it passes, if a crash left them long ago.
+  // Also deletes the temporary files that it passes, if no writer holds them or they are an hour
+  // old.
   [[nodiscard]] Result<std::vector<Entry>> list(const std::string& prefix, const std::string& after,
                                                 std::size_t limit, const Anchor* anchor);
 

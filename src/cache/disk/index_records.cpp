@@ -3,7 +3,6 @@
 #include <bit>
 #include <cmath>
 
-#include "base/plain_values.h"
 #include "cache/budget.h"
 #include "coding/wire.h"
 
@@ -43,9 +42,21 @@ struct RecordExtent {
   boost::endian::little_uint24_t length_units = 0;
 };
 
+template <typename Plain>
+void put_plain(const Plain& value, std::string& bytes) {
+  bytes.append(reinterpret_cast<const char*>(&value), sizeof value);
+}
+
+template <typename Plain>
+bool take_plain(std::string_view& bytes, Plain& value) {
+  if (bytes.size() < sizeof value) return false;
+  bytes.remove_prefix(bytes.copy(reinterpret_cast<char*>(&value), sizeof value));
+  return true;
+}
+
 bool take_chunk(std::string_view& bytes, StoredItem& item, policy::ChunkSet& seen) {
   RecordChunk head;
-  if (!take_values(bytes, &head) || head.index >= item.data_chunks() || seen[head.index])
+  if (!take_plain(bytes, head) || head.index >= item.data_chunks() || seen[head.index])
     return false;
   seen.set(head.index);
   StoredChunk& chunk = item.chunks.emplace_back();
@@ -53,7 +64,7 @@ bool take_chunk(std::string_view& bytes, StoredItem& item, policy::ChunkSet& see
   std::uint64_t total = 0;
   for (int i = 0; i < head.extents; ++i) {
     RecordExtent extent;
-    if (!take_values(bytes, &extent) || extent.length_units == 0) return false;
+    if (!take_plain(bytes, extent) || extent.length_units == 0) return false;
     chunk.extents.push_back(
         {extent.offset_units * kDiskUnitBytes, extent.length_units * kDiskUnitBytes});
     total += chunk.extents.back().length;
@@ -64,13 +75,13 @@ bool take_chunk(std::string_view& bytes, StoredItem& item, policy::ChunkSet& see
 
 bool take_record(std::string_view& bytes, StoredItem& item) {
   RecordHeader head;
-  if (!take_values(bytes, &head) || head.data_chunks > policy::kMaxDataChunks) return false;
+  if (!take_plain(bytes, head) || head.data_chunks > policy::kMaxDataChunks) return false;
   item.key = {head.blob, head.stripe, head.offset, head.length};
   item.chunk_size = head.chunk_size;
   item.planned = head.chunks;
   for (int i = 0; i < head.data_chunks; ++i) {
     U32 bits = 0;
-    if (!take_values(bytes, &bits)) return false;
+    if (!take_plain(bytes, bits)) return false;
     const auto ms = std::bit_cast<float>(bits.value());
     if (!std::isfinite(ms) || ms < 0 || (i > 0 && ms > item.latency_ms.back())) return false;
     item.latency_ms.push_back(ms);
@@ -86,7 +97,7 @@ bool take_record(std::string_view& bytes, StoredItem& item) {
 // The records of the frame that starts `bytes`, if it is whole.
 std::optional<std::string_view> records_in_frame(std::string_view bytes, std::uint64_t seed) {
   FrameHeader header;
-  if (!bytes.starts_with(kFrameMagic) || !take_values(bytes, &header) ||
+  if (!bytes.starts_with(kFrameMagic) || !take_plain(bytes, header) ||
       header.length > std::min(bytes.size(), kMostFrameBytes)) {
     return std::nullopt;
   }
@@ -101,26 +112,29 @@ void append_record(const StoredItem& item, std::string& records) {
   const auto is_written = [](const StoredChunk& chunk) { return !chunk.extents.empty(); };
   const auto written = static_cast<std::uint8_t>(std::ranges::count_if(item.chunks, is_written));
   const auto data_chunks = static_cast<std::uint8_t>(written == 0 ? 0 : item.data_chunks());
-  records += coding::view_of(RecordHeader{item.key.blob, item.key.stripe, item.key.offset,
-                                          item.key.length, item.chunk_size, data_chunks, written});
+  put_plain(RecordHeader{item.key.blob, item.key.stripe, item.key.offset, item.key.length,
+                         item.chunk_size, data_chunks, written},
+            records);
   for (int i = 0; i < data_chunks; ++i)
-    records += coding::view_of(U32(std::bit_cast<std::uint32_t>(item.latency_ms[i])));
+    put_plain(U32(std::bit_cast<std::uint32_t>(item.latency_ms[i])), records);
   for (const StoredChunk& chunk : item.chunks) {
     if (!is_written(chunk)) continue;
-    records += coding::view_of(RecordChunk{static_cast<std::uint8_t>(chunk.index),
-                                           static_cast<std::uint8_t>(chunk.extents.size())});
+    put_plain(RecordChunk{static_cast<std::uint8_t>(chunk.index),
+                          static_cast<std::uint8_t>(chunk.extents.size())},
+              records);
     for (const Extent& extent : chunk.extents) {
-      records +=
-          coding::view_of(RecordExtent{extent.offset / kDiskUnitBytes,
-                                       static_cast<std::uint32_t>(extent.length / kDiskUnitBytes)});
+      put_plain(RecordExtent{extent.offset / kDiskUnitBytes,
+                             static_cast<std::uint32_t>(extent.length / kDiskUnitBytes)},
+                records);
     }
   }
 }
 
 std::string frame_of(std::string_view records, std::uint64_t seed) {
   std::string frame;
-  frame += coding::view_of(FrameHeader{.length = static_cast<std::uint32_t>(records.size()),
-                                       .checksum = coding::checksum(records, seed)});
+  put_plain(FrameHeader{.length = static_cast<std::uint32_t>(records.size()),
+                        .checksum = coding::checksum(records, seed)},
+            frame);
   return frame += records;
 }
 

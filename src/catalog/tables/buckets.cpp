@@ -51,8 +51,7 @@ class SqlBuckets final : public Buckets {
       Bucket bucket = before;
       FC_TRY(edit(bucket));
       FC_TRY(validate(bucket));
-      if ((before.has_locks && !bucket.has_locks) ||
-          (before.versioning != Versioning::kNever && bucket.versioning == Versioning::kNever)) {
+      if (has_more_protection(before, bucket)) {
         return fail(Code::kBucketState, "versioning and object lock cannot be taken away");
       }
       tell_feed(session, tick.sequence(), name, "");

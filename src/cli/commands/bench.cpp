@@ -17,7 +17,7 @@ namespace {
 constexpr std::uint64_t kMostBenchRequests = 10'000'000;
 
 std::string environment_or(const char* name, std::string fallback) {
-  // NOLINTNEXTLINE(concurrency-mt-unsafe): nothing in the program changes the environment.
+  // NOLINTNEXTLINE(concurrency-mt-unsafe): the environment is set only before threads start.
   const char* value = std::getenv(name);
   return value != nullptr && *value != '\0' ? value : std::move(fallback);
 }

@@ -1,5 +1,6 @@
 #include <nlohmann/json.hpp>
 
+#include "api/limits.h"
 #include "base/log.h"
 #include "cli/admin_client.h"
 #include "cli/costing/report.h"
@@ -12,7 +13,6 @@ namespace farcache::cli {
 namespace {
 
 constexpr std::uint64_t kUsualObjectSize = 8 * kMiB;
-constexpr std::uint64_t kLargestObjectSize = 5 * 1024 * kGiB;
 
 class CostCommand final : public Command {
  public:
@@ -22,9 +22,10 @@ class CostCommand final : public Command {
                  "What is kept (default: what the catalog or the log shows)");
     flags.option("--written", "SIZE", size_into(written_), "In a month, replacing as much");
     flags.option("--read", "SIZE", size_into(read_), "In a month, as whole objects");
-    flags.option("--object-size", "SIZE", size_into(log_.object_size, 1, kLargestObjectSize),
+    flags.option("--object-size", "SIZE", size_into(log_.object_size, 1, api::kMaxObjectSize),
                  "Of those (default 8MiB)");
-    flags.option("--part-size", "SIZE", size_into(log_.part_size, 5 * kMiB, 5 * kGiB),
+    flags.option("--part-size", "SIZE",
+                 size_into(log_.part_size, api::kMinPartSize, api::kMaxUploadSize),
                  "Larger objects are uploaded in such parts (default: in one PUT)");
     flags.option("--hit-ratio", "SHARE", share_into(hit_ratio_),
                  "The share of --read that the cache serves (default 0)");

@@ -62,7 +62,8 @@ Result<Findings> diagnose(Config config, const std::filesystem::path& file) {
     FC_ASSIGN(backends.emplace_back(), open_backend(runtime, backend));
     if (identity == store::Identity::kNew) unlabelled[backend.info.name] = backends.back().get();
     probes.push_back(
-        check_backend(runtime, backend, *backends.back(), coding::stored_size(largest_chunk)));
+        check_backend(runtime, backend, *backends.back(),
+                      coding::stored_size(largest_chunk, config.store.key.has_value())));
   }
   std::vector<Findings> groups = runtime.block_on(all_of(std::move(probes)));
   if (unlabelled.size() > 1)

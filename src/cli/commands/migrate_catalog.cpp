@@ -19,6 +19,7 @@ class MigrateCatalog final : public Command {
 
   Result<Outcome> run() override {
     FC_ASSIGN(const Config config, file_.load());
+    log::configure(config.log.level, config.log.format);
     std::random_device device;
     const auto log_progress = [next = kRowsPerLogLine](std::uint64_t rows) mutable {
       if (rows < next) return;

@@ -33,7 +33,7 @@ void print_plan(const lab::PlanFile& file, const policy::Plan& plan) {
 class PlanCommand final : public Command {
  public:
   void declare(Flags& flags) override {
-    flags.option("FILE", "", text_into(path_),
+    flags.option("FILE", "FILE", text_into(path_),
                  "CSV with the header key,rate,l1,...,lK: a request rate and each data chunk's "
                  "latency in ms; - for standard input");
     flags.require("FILE");

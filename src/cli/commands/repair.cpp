@@ -15,9 +15,13 @@ class Repair final : public MaintenanceCommand {
     flags.toggle("--discard", discard_, "Remove changes that only an outdated backend has");
   }
 
+  [[nodiscard]] Result<> check_flags() const override {
+    if (merge_ && discard_) return fail(Code::kInvalid, "give --merge or --discard, not both");
+    return ok();
+  }
+
   Task<Result<store::Report>> job(Deployment& deployment, store::JobOptions options) override {
     using enum store::JobOptions::UnknownChanges;
-    if (merge_ && discard_) co_return fail(Code::kInvalid, "give --merge or --discard, not both");
     options.accept_loss = accept_loss_;
     if (merge_ || discard_) options.unknown_changes = merge_ ? kMerge : kDiscard;
     co_return co_await store::repair(deployment.store().maintenance(), std::move(options),

@@ -2,10 +2,12 @@
 
 #include <algorithm>
 
+#include "store/cluster/durability.h"
+
 namespace farcache::cli {
 
 int write_quorum(const store::CodingOptions& coding) {
-  return coding.min_chunks.value_or(coding.data + std::min(coding.parity, 1));
+  return coding.data + store::required_spares(coding);
 }
 
 std::vector<ZoneLoss> zone_losses(const Config& config) {
@@ -16,15 +18,10 @@ std::vector<ZoneLoss> zone_losses(const Config& config) {
     if (zone == zones.end()) zone = zones.insert(zone, {.zone = backend.info.zone});
     ++zone->backends;
   }
-  const auto room_with = [&zones](int limit) {
-    int room = 0;
-    for (const ZoneLoss& zone : zones) room += std::min(zone.backends, limit);
-    return room;
-  };
-  // Placement raises its limit on a zone above R only as far as it must.
-  const int width = coding.data + coding.parity;
-  int limit = coding.parity;
-  while (limit < width && room_with(limit) < width) ++limit;
+  std::vector<int> zone_sizes(zones.size());
+  std::ranges::transform(zones, zone_sizes.begin(), &ZoneLoss::backends);
+  const int limit =
+      policy::least_zone_limit(zone_sizes, coding.parity, coding.data + coding.parity);
 
   for (ZoneLoss& zone : zones) {
     zone.most_chunks = std::min(zone.backends, limit);

@@ -4,7 +4,7 @@
 #include "cost/forecast.h"
 #include "lab/input/trace.h"
 
-// Where `farcache cost` gets what it is not told. Each adds to `notes` what the user should know.
+// Where `farcache cost` gets what it is not told.
 namespace farcache::cli {
 
 using Notes = std::vector<std::string>;

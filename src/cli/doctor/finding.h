@@ -20,7 +20,7 @@ struct Finding {
   std::string subject;  // A backend's name, a zone's, or "catalog" and the like.
   std::string message;
   std::string remedy;                // Empty if all is well.
-  std::optional<double> latency_ms;  // Of a probe's read.
+  std::optional<double> latency_ms;  // Of a probe's read, or the catalog's answer.
 };
 using Findings = std::vector<Finding>;
 

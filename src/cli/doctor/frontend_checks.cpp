@@ -82,10 +82,13 @@ Finding check_cache_folder(const cache::CacheOptions& options,
 
 std::set<std::filesystem::path> files_with_secrets(const Config& config,
                                                    const std::filesystem::path& file) {
+  std::vector<std::string> secrets{"secret_key", "account_key", ".sas", "_token", "encryption.key"};
+  if (matches_stars("postgres*://*:*@*", config.catalog_url) ||
+      matches_stars("postgres*password=*", config.catalog_url))
+    secrets.emplace_back("catalog.url");
   std::set<std::filesystem::path> files;
   for (const auto& [name, values] : config.written) {
-    for (const std::string secret :
-         {"secret_key", "account_key", ".sas", "_token", "encryption.key"}) {
+    for (const std::string& secret : secrets) {
       if (name.ends_with(secret)) files.insert(file);
       if (name.ends_with(secret + "_env")) files.insert(file.parent_path() / "environment");
       if (!name.ends_with(secret + "_file")) continue;

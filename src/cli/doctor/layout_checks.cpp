@@ -36,8 +36,8 @@ Finding describe_loss(const Config& config, const ZoneLoss& loss,
         fmt::format("losing it loses {} of the {} stored objects, though not new ones", lost,
                     census->stored.objects);
     finding.remedy =
-        "bring back any backend that is down and run `farcache repair`; objects keep their code, "
-        "so upload again those that were written with less parity";
+        "bring back any backend that is down and run `farcache repair`; `farcache rewrite` gives "
+        "the present code to objects that were written with less parity";
   } else if (!loss.readable) {
     finding.message =
         fmt::format("losing it loses data: it may hold {} of a stripe's chunks, and parity is {}",

@@ -130,10 +130,13 @@ Result<StoreFindings> check_store(const Config& config) {
          "a frontend or job has run with parity 0, so `recover` needs every backend or --partial",
          "keep backups of the catalog, or copy the objects into a new deployment"});
   }
-  if (status.encryption)
+  // What an empty catalog says of a store that it has lost would only reassure.
+  const bool may_be_lost = others && others->catalog_is_empty && !others->ids.empty();
+  if (status.encryption && !may_be_lost)
     found.findings.push_back(judge_encryption(*status.encryption, found.census));
   FC_ASSIGN(const auto buckets, runtime.block_on(store.list_buckets()));
-  describe_public(config, api::list_exposures(buckets, found.census), found.findings);
+  if (!may_be_lost)
+    describe_public(config, api::list_exposures(buckets, found.census), found.findings);
   for (const store::Trouble& trouble : status.troubles)
     found.findings.push_back(describe_trouble(trouble));
   if (found.census && found.census->stored.objects > 0)

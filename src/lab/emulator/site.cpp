@@ -25,6 +25,8 @@ EmulatedReply answer_bucket(const EmulatedBucket& bucket, std::string_view query
   const auto value = [&pairs](std::string_view name) {
     return std::string(sigv4::find_value(pairs, name).value_or(""));
   };
+  if (sigv4::find_value(pairs, "lifecycle"))
+    return emulated_error(404, "NoSuchLifecycleConfiguration");
   if (sigv4::find_value(pairs, "versioning")) {
     return {.body = Bytes::copy_of("<VersioningConfiguration/>")};
   }

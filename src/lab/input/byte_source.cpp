@@ -12,10 +12,12 @@
 #define ZLIB_CONST
 #include <zlib.h>
 
+#include "base/descriptor.h"
+
 namespace farcache::lab {
 namespace {
 
-auto system_failure() { return fail(Code::kInvalid, std::generic_category().message(errno)); }
+auto system_failure() { return fail(Code::kInvalid, errno_text()); }
 
 class FileSource final : public ByteSource {
  public:

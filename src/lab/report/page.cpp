@@ -7,6 +7,7 @@
 #include <fmt/core.h>
 
 #include "base/chart_js.h"
+#include "base/descriptor.h"
 #include "base/text.h"
 
 namespace farcache::embedded {
@@ -50,8 +51,8 @@ Result<> write_report(const std::filesystem::path& path, std::string_view conten
   file << contents;
   file.close();
   if (file) return ok();
-  return fail(Code::kInvalid, fmt::format("cannot write {}: {}", quote(path.string()),
-                                          std::generic_category().message(errno)));
+  return fail(Code::kInvalid,
+              fmt::format("cannot write {}: {}", quote(path.string()), errno_text()));
 }
 
 }  // namespace farcache::lab

@@ -21,7 +21,7 @@ struct Scenario {
   std::uint64_t small_object_bytes = 0;  // Objects up to this size are whole copies.
   policy::ReadMode read = policy::ReadMode::kFastest;
   policy::PlacementMode placement = policy::PlacementMode::kSpread;
-  double decode_ms = 1.5;  // About what ISA-L takes for three 1 MiB chunks.
+  double decode_ms = 1.5;  // A cautious allowance.
   double disk_ms = 0.2;    // Of a hit that only the disk has.
   bool cache_writes = true;
   double jitter = 0;  // The standard deviation of the logarithm of a fetch's time.

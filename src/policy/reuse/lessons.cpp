@@ -4,8 +4,6 @@
 
 #include <type_traits>
 
-#include "base/plain_values.h"
-
 namespace farcache::policy {
 namespace {
 
@@ -19,6 +17,19 @@ struct LessonsHeader {
 };
 
 constexpr std::size_t kFixedLessonsBytes = sizeof(LessonsHeader) + sizeof(Lessons::Overall);
+
+template <typename Plain>
+  requires std::is_trivially_copyable_v<Plain>
+void save_values(const Plain* values, std::size_t count, std::string& saved) {
+  if (count > 0) saved.append(reinterpret_cast<const char*>(values), count * sizeof(Plain));
+}
+
+template <typename Plain>
+bool take_values(std::string_view& saved, Plain* values, std::size_t count) {
+  if (saved.size() / sizeof(Plain) < count) return false;
+  saved.remove_prefix(saved.copy(reinterpret_cast<char*>(values), count * sizeof(Plain)));
+  return true;
+}
 
 template <typename Plain>
 bool take_list(std::string_view& saved, std::vector<Plain>& values, std::uint64_t count) {

@@ -17,10 +17,7 @@ Error Member::failure() const {
           "backend " + info.name + ": " + (trouble.empty() ? "it does not answer" : trouble)};
 }
 
-BackendEntry Member::entry_in(const Ledger& ledger) const {
-  const auto found = ledger.backends.find(info.name);
-  return found == ledger.backends.end() ? BackendEntry() : found->second;
-}
+BackendEntry Member::entry_in(const Ledger& ledger) const { return ledger.entry_of(info.name); }
 
 Fleet::Fleet(Runtime& runtime, std::vector<NamedBackend> backends,
              std::map<std::string, BackendId> ids)
@@ -81,13 +78,7 @@ int Fleet::count_in_zone(std::span<const BackendId> locations, int zone) const {
 int Fleet::zone_limit(int data_chunks, int parity_chunks) const {
   std::vector<int> zone_sizes(zones_);
   for (const Member* member : members_) zone_sizes[member->zone] += member->draining ? 0 : 1;
-  const int width = data_chunks + parity_chunks;
-  for (int limit = std::max(parity_chunks, 1); limit < width; ++limit) {
-    int room = 0;
-    for (const int size : zone_sizes) room += std::min(size, limit);
-    if (room >= width) return limit;
-  }
-  return width;
+  return policy::least_zone_limit(zone_sizes, parity_chunks, data_chunks + parity_chunks);
 }
 
 bool Fleet::well_spread(std::span<const BackendId> locations, int data_chunks) const {

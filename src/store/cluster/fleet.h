@@ -100,6 +100,9 @@ class Fleet {
     }
     return chosen;
   }
+  [[nodiscard]] std::vector<Member*> all() const {
+    return where([](const Member& /*member*/) { return true; });
+  }
   // Null for kNowhere and for a backend that is no longer configured.
   [[nodiscard]] Member* find(BackendId id) const {
     return id < by_id_.size() ? by_id_[id] : nullptr;

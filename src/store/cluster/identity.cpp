@@ -168,8 +168,7 @@ bool entry_has_changed(Member& member, const Ledger& ledger) {
 const Ledger* Examination::newest() const {
   const Ledger* newest = nullptr;
   for (const auto& [id, found] : owner_files) {
-    if (newest == nullptr || std::tie(found.mark.number, found.revision) >
-                                 std::tie(newest->mark.number, newest->revision)) {
+    if (newest == nullptr || found.recency() > newest->recency()) {
       newest = &found;
     }
   }
@@ -237,7 +236,7 @@ Task<Result<Examination>> examine(Cluster& cluster, std::vector<Member*> members
 }
 
 Task<Result<Examination>> examine_all(Cluster& cluster) {
-  return examine(cluster, cluster.fleet.where([](const Member&) { return true; }));
+  return examine(cluster, cluster.fleet.all());
 }
 
 Task<Result<Examination>> examine_changed(Cluster& cluster) {

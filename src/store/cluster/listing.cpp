@@ -161,7 +161,7 @@ Result<> MergedListing::check_sees_every_record() const {
 }
 
 Task<std::set<Id>> find_deployments(Cluster& cluster) {
-  const std::vector<Member*> all = cluster.fleet.where([](const Member&) { return true; });
+  const std::vector<Member*> all = cluster.fleet.all();
   Answers<std::set<Id>> found = co_await ask_all<std::set<Id>>(cluster, all, deployments_on);
   std::set<Id> deployments;
   for (auto& [id, some] : found) {

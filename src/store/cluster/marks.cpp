@@ -193,8 +193,7 @@ Task<Result<bool>> claim_meets_objection(Cluster& cluster, Examination examinati
     waited = cluster.runtime.now() - claimed;
     FC_CO_ASSIGN(const Examination now, co_await examine(cluster, targets));
     const Ledger* newest = now.newest();
-    if (newest != nullptr && std::tie(newest->mark.number, newest->revision) >
-                                 std::tie(owner.mark.number, owner.revision)) {
+    if (newest != nullptr && newest->recency() > owner.recency()) {
       co_return true;
     }
   }

@@ -39,8 +39,7 @@ bool any_awaits_label(const Fleet& fleet) {
 // A recovery from that backend would need the earlier keys.
 bool any_awaits_keys(const Fleet& fleet, const Ledger& ledger) {
   return ledger.encryption && std::ranges::any_of(fleet.members(), [&](const Member* member) {
-           const BackendEntry entry = member->entry_in(ledger);
-           return entry.counts() && entry.mark < ledger.encryption->keys_mark && !member->down() &&
+           return ledger.lacks_keys(member->entry_in(ledger)) && !member->down() &&
                   member->backend.trust() == backend::Trust::kFull && !member->refuses_writes();
          });
 }

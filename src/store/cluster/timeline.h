@@ -28,7 +28,7 @@ class Timeline {
   // For a process that has found itself alone: the pause before it began was a real one.
   void count_the_pause() { advance_to(WallTime(runtime_.now().time_since_epoch() + after_pause_)); }
 
-  // The same, but no pause counts for anything. Locks run by it.
+  // As now(), but no pause counts for anything. Locks run by it.
   [[nodiscard]] Duration watched() const {
     return runtime_.now().time_since_epoch() + watched_offset_.load(std::memory_order_relaxed);
   }

@@ -57,16 +57,15 @@ Task<Result<OwnerFile>> read_owner_file(Cluster& cluster, Member& member) {
 
 // The newest first.
 Task<std::vector<OwnerFile>> read_owner_files(Cluster& cluster) {
-  const std::vector<Member*> all = cluster.fleet.where([](const Member&) { return true; });
+  const std::vector<Member*> all = cluster.fleet.all();
   const auto read = [&cluster](Member& member) { return read_owner_file(cluster, member); };
   const Answers<OwnerFile> answers = co_await ask_all<OwnerFile>(cluster, all, read);
   std::vector<OwnerFile> files;
   for (const auto& [id, file] : answers) {
     if (file) files.push_back(*file);
   }
-  std::ranges::stable_sort(files, std::greater(), [](const OwnerFile& file) {
-    return std::pair(file.ledger.mark.number, file.ledger.revision);
-  });
+  std::ranges::stable_sort(files, std::greater(),
+                           [](const OwnerFile& file) { return file.ledger.recency(); });
   co_return files;
 }
 
@@ -119,7 +118,7 @@ Error encrypted_after_all(std::string_view backend, std::span<const OwnerFile> f
 
 // Taking an encrypted store for plain would hide its records, and believe forged ones.
 Task<Result<>> check_store_is_plain(Cluster& cluster, std::span<const OwnerFile> files) {
-  const std::vector<Member*> all = cluster.fleet.where([](const Member&) { return true; });
+  const std::vector<Member*> all = cluster.fleet.all();
   const auto ask = [&cluster](Member& member) { return holdings_of(cluster, member); };
   const Answers<Holdings> answers = co_await ask_all<Holdings>(cluster, all, ask);
   std::vector<std::string> silent;

@@ -121,6 +121,16 @@ struct Ledger {
   bool drill = false;
   std::optional<Encryption> encryption;
   bool claimed = false;  // Only in an owner file: somebody asks whether its writer is alive.
+
+  // The higher, the newer.
+  [[nodiscard]] auto recency() const { return std::pair(mark.number, revision); }
+  [[nodiscard]] BackendEntry entry_of(const std::string& name) const {
+    const auto found = backends.find(name);
+    return found == backends.end() ? BackendEntry() : found->second;
+  }
+  [[nodiscard]] bool lacks_keys(const BackendEntry& entry) const {
+    return encryption && entry.counts() && entry.mark < encryption->keys_mark;
+  }
 };
 
 std::string encode_label(const Label& label);

@@ -77,10 +77,7 @@ class Draining {
 
  private:
   [[nodiscard]] bool reachable() const { return member_ != nullptr && !member_->down(); }
-  [[nodiscard]] BackendEntry entry_in(const Ledger& ledger) const {
-    const auto found = ledger.backends.find(name_);
-    return found == ledger.backends.end() ? BackendEntry() : found->second;
-  }
+  [[nodiscard]] BackendEntry entry_in(const Ledger& ledger) const { return ledger.entry_of(name_); }
 
   [[nodiscard]] bool survives_a_zone() const {
     const CodingOptions& coding = cluster_.coding;

@@ -9,6 +9,7 @@
 #include "store/cluster/prober.h"
 #include "store/cluster/shared_values.h"
 #include "store/cluster/stored_ledger.h"
+#include "store/cluster/troubles.h"
 #include "store/cluster/unlocking.h"
 
 namespace farcache::store {
@@ -147,11 +148,8 @@ void Job::problem(std::string text) {
 void Job::report_unlisted(const MergedListing& listing) {
   for (const auto& [backend, cause] : listing.failures()) problem(cause);
   report.skipped_work |= !listing.failures().empty();
-  for (const std::string& name : missing_backends(cluster)) {
-    problem(
-        fmt::format("backend {} has left the configuration without being drained; put it back, or "
-                    "run `farcache drain {}`",
-                    name, name));
+  for (const Trouble& trouble : find_troubles(cluster)) {
+    if (trouble.kind == Trouble::Kind::kMissing) problem(trouble.text());
   }
 }
 

@@ -364,11 +364,9 @@ Task<Result<>> name_lost_objects(Job& job, std::set<Id> blobs) {
     if (page.empty()) co_return ok();
     after = page.back().subject;
     for (const catalog::Record& record : page) {
-      if (record.deleted) continue;
-      FC_CO_ASSIGN(const auto decoded, catalog::decode_body(record));
-      const auto* object = std::get_if<catalog::Object>(&decoded);
+      FC_CO_ASSIGN(const auto object, catalog::object_in(record));
       const auto is_lost = [&](const catalog::Part& part) { return blobs.contains(part.blob.id); };
-      if (object != nullptr && std::ranges::any_of(object->parts, is_lost)) {
+      if (object && std::ranges::any_of(object->parts, is_lost)) {
         job.problem(describe(*object) + " cannot be read");
       }
     }

@@ -335,10 +335,8 @@ class Recovery {
 
   // From the backends that are in sight.
   Task<Result<bool>> is_readable(catalog::Record record) {
-    if (record.deleted) co_return true;
-    FC_CO_ASSIGN(const auto decoded, catalog::decode_body(record));
-    const auto* object = std::get_if<catalog::Object>(&decoded);
-    if (object == nullptr) co_return true;
+    FC_CO_ASSIGN(const auto object, catalog::object_in(record));
+    if (!object) co_return true;
     for (const catalog::Part& part : object->parts) {
       MergedListing listing(cluster_, Folder::kChunks, part.blob.id);
       const BlobView view = co_await list_chunks(cluster_, listing);

@@ -107,7 +107,7 @@ class Rekeying {
 
   void report_backends_behind(const Ledger& ledger) {
     for (const auto& [name, entry] : ledger.backends) {
-      if (!entry.counts() || entry.mark >= ledger.encryption->keys_mark) continue;
+      if (!ledger.lacks_keys(entry)) continue;
       job_.problem(
           fmt::format("backend {} still has the earlier keys, so keep those. Once it is back, a "
                       "running frontend or this command brings it up to date",

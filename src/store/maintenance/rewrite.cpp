@@ -22,7 +22,6 @@ constexpr std::uint64_t kBytesBetweenCommits = kGiB;
 // Clients may copy an old object to a key that the pass has left behind.
 constexpr int kMostRewritePasses = 5;
 constexpr int kMostCommitAttempts = 16;
-constexpr std::size_t kMostPartsOfAnUpload = 10'000;
 
 class Rewriting {
  public:
@@ -214,8 +213,8 @@ class Rewriting {
     }));
     for (const std::string& id : ids) {
       const auto pin = cluster_.requests.pin();
-      const Result<std::vector<catalog::Part>> parts = co_await cluster_.ask(
-          [&] { return catalog.uploads().parts(id, 0, kMostPartsOfAnUpload); });
+      const Result<std::vector<catalog::Part>> parts =
+          co_await cluster_.ask([&] { return catalog.uploads().parts(id, 0, catalog::kMaxParts); });
       if (parts.is(Code::kNoSuchUpload)) continue;
       FC_CO_TRY(parts);
       for (const catalog::Part& part : *parts) {
@@ -239,12 +238,10 @@ class Rewriting {
     } else {
       FC_CO_ASSIGN(const BlobCopier::Copy copy, co_await copier_.copy(part, true));
       part.blob = copy.blob;
-      FC_CO_TRY(co_await admit(cluster_, Ownership::Change::kAddition));
-      cluster_.ownership.note_change();
-      FC_CO_TRY(co_await cluster_.ask([&] {
-        return cluster_.catalog->uploads().replace_part(id, part, copy.old,
-                                                        cluster_.timeline.now());
-      }));
+      const auto replace = [&](WallTime now) {
+        return cluster_.catalog->uploads().replace_part(id, part, copy.old, now);
+      };
+      FC_CO_TRY(co_await change_catalog(cluster_, Ownership::Change::kAddition, replace));
     }
     job_.add(Count::kPartsRewritten);
     co_return ok();

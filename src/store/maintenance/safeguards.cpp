@@ -3,20 +3,6 @@
 #include "catalog/encoding.h"
 
 namespace farcache::store {
-namespace {
-
-bool has_more_protection(const catalog::Bucket& one, const catalog::Bucket& other) {
-  return (one.has_locks && !other.has_locks) || (one.versioning != catalog::Versioning::kNever &&
-                                                 other.versioning == catalog::Versioning::kNever);
-}
-
-}  // namespace
-
-Result<std::optional<catalog::Object>> object_in(const std::optional<catalog::Record>& record) {
-  if (!record || record->deleted || catalog::encodes_bucket(record->body)) return std::nullopt;
-  FC_ASSIGN(auto decoded, catalog::decode_body(*record));
-  return std::get<catalog::Object>(std::move(decoded));
-}
 
 bool cannot_have_ended(const catalog::Protection& lock, const catalog::Moment& now) {
   return lock.mode == catalog::RetentionMode::kCompliance && now.date < lock.until.date &&

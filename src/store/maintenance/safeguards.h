@@ -7,9 +7,6 @@ namespace farcache::store {
 // More than the time from a mark to the last change before the next.
 inline constexpr Duration kUnmarkedTime = std::chrono::minutes(20);
 
-// Nothing for no record, a deletion or a bucket.
-Result<std::optional<catalog::Object>> object_in(const std::optional<catalog::Record>& record);
-
 // Whether it is a compliance retention that runs on by both clocks, so that no catalog can have
 // rightly removed its version. The watched time that a recovery finds is that of a mark.
 bool cannot_have_ended(const catalog::Protection& lock, const catalog::Moment& now);

@@ -82,8 +82,7 @@ class Gathering {
       if (!possible()) break;
       std::optional<Arrival> arrival =
           co_await arrivals_.receive(reading_.cluster.runtime, patience());
-      if (arrival && arrival->index == Arrival::kMoved && !enough())
-        co_return fail(arrival->chunk.error());
+      if (arrival && arrival->index == Arrival::kMoved) co_return fail(arrival->chunk.error());
       if (arrival) accept(std::move(*arrival));
     }
     note_damage();

@@ -25,9 +25,8 @@ Error damaged_catalog() {
 
 Result<std::vector<Id>> blobs_of(const catalog::Record& record) {
   std::vector<Id> blobs;
-  if (record.deleted) return blobs;
-  FC_ASSIGN(const auto decoded, catalog::decode_body(record));
-  if (const auto* object = std::get_if<catalog::Object>(&decoded)) {
+  FC_ASSIGN(const auto object, catalog::object_in(record));
+  if (object) {
     for (const catalog::Part& part : object->parts) blobs.push_back(part.blob.id);
   }
   return blobs;

@@ -29,6 +29,14 @@ Task<Result<>> make_named_change(Writing& writing, Ownership::Change change,
                                  std::string_view bucket, std::string_view key,
                                  catalog::VersionId version, const Commit& commit, Grounds grounds);
 
+// For an upload, which has no record.
+template <typename Call>
+Task<Result<>> change_catalog(Cluster& cluster, Ownership::Change kind, Call call) {
+  FC_CO_TRY(co_await admit(cluster, kind));
+  cluster.ownership.note_change();
+  co_return co_await cluster.ask([&] { return call(cluster.timeline.now()); });
+}
+
 // For what rests on deletions that may never have been acknowledged, as that of a bucket does.
 Task<Result<>> make_deletions_durable(Writing& writing);
 

@@ -208,7 +208,7 @@ def test_a_file_that_is_too_large_is_refused_before_it_ends(raw, bucket):
 
 
 def test_the_file_is_stored_while_it_arrives(own_gateway):
-    gateway, raw = own_gateway(coding={"chunk_size": "64KiB"})
+    gateway, raw = own_gateway(coding={"chunk_size": "64KiB"}, log={"access_log": "access.log"})
     data = b"\r\n--boun\r\n--bound-\r\n--boundary" * 100_000
     body = form(allowing("box") | {"key": "up/${filename}"}, data, "C:\\dir\\name")
     with raw.connect() as connection:
@@ -218,6 +218,8 @@ def test_the_file_is_stored_while_it_arrives(own_gateway):
         connection.sendall(body[-9:])
         assert read_reply(connection).status == 204
     assert raw.get("/box/up/name").body == data
+    gateway.stop()
+    assert " REST.POST.OBJECT up/name " in (gateway.folder / "access.log").read_text()
 
 
 def test_a_form_redirects_and_takes_versions_locks_and_conditions(s3, raw, bucket, post):

@@ -11,6 +11,7 @@ import pytest
 from harness.browser import chromium
 from harness.gateway import Gateway
 from harness.process import ACCESS_KEY, SECRET_KEY, wait_until
+from harness.proxy import Proxy
 from harness.public import PUBLIC, anonymous_statuses, policy, statement
 from harness.raw_s3 import RawClient, read_reply
 from harness.store import away, copy_catalog, lose_catalog
@@ -285,6 +286,9 @@ def test_enforced_ownership_turns_acls_off(s3, raw, bucket, readable):
 
 def test_making_a_bucket_again_neither_opens_it_nor_keeps_it_open(s3, raw, bucket, readable):
     assert raw.put(f"/{bucket}", "", OPEN).error == (409, "BucketAlreadyOwnedByYou")
+    enforced = {"x-amz-object-ownership": "BucketOwnerEnforced"}
+    assert raw.put(f"/{bucket}", "", enforced).status == 409
+    assert raw.get(f"/{bucket}?ownershipControls").status == 404
     assert readable("") == []
     s3.delete_bucket(Bucket=bucket)
     assert [raw.put(f"/{bucket}", "", OPEN).status for _ in range(2)] == [200, 200]
@@ -328,6 +332,7 @@ def test_recovery_keeps_what_is_public_and_an_old_catalog_serves_none_of_it(own_
     assert anonymous_statuses(gateway.start(), *targets) == [503] * 3
     gateway.stop()
     lose_catalog(gateway)
+    assert "nothing is public" not in gateway.run("doctor").stdout
     gateway.run("recover")
     assert anonymous_statuses(gateway.start(), *targets) == [200, 403, 200]
     assert len(gateway.status()["public"]["grants"]) == 2
@@ -354,16 +359,50 @@ def test_public_reads_outlast_a_zone_and_a_crash(own_gateway):
         gateway.stop()
 
 
-def test_anonymous_readers_leave_memory_for_others(own_gateway):
-    # With so low a rate, no reader is cut for being slow.
-    limits = {"memory_in_flight": "16MiB", "min_rate": 0}
+@pytest.mark.parametrize("min_rate", [0, "64KiB"])
+def test_anonymous_readers_leave_memory_for_others(own_gateway, min_rate):
+    limits = {"memory_in_flight": "16MiB", "min_rate": min_rate}
     gateway, raw = own_gateway(**PUBLIC, limits=limits, cache={"size": "0B"})
     raw.put("/box/k", bytes(24 * 2**20), OPEN)
     with contextlib.ExitStack() as held:
+        slow = held.enter_context(raw.connect())
+        slow.sendall(raw.head("GET", "/box/k").bytes)
         for _ in range(20):
             held.enter_context(raw.connect()).sendall(raw.unsigned_head("/box/k"))
-            time.sleep(0.05)
-        assert len(raw.get("/box/k").body) == 24 * 2**20
+            time.sleep(0.15)
+        assert len(raw.get("/box/k").body) == len(read_reply(slow).body) == 24 * 2**20
+
+
+def test_a_policy_that_is_removed_during_a_read_gives_out_no_later_write(
+    make_store, make_twin, postgres, servers
+):
+    database = postgres.new_database()
+    owner = make_store(**PUBLIC, catalog={"url": postgres.url(database)})
+    link, raw = servers(Proxy(postgres.port)), RawClient(owner.port)
+    far = make_twin(owner, **PUBLIC, catalog={"url": postgres.url(database, link.port)}).start()
+    raw.put("/box")
+    raw.put("/box?policy", policy(statement("box")))
+
+    def close_and_write(piece):
+        """The rules have been read by the time that the key is asked for."""
+        if b"late-secret" in piece:
+            raw.request("DELETE", "/box?policy")
+            raw.put("/box/late-secret", "x")
+        return piece
+
+    link.tamper = close_and_write
+    assert anonymous_statuses(far, "/box/late-secret") == [403]
+    assert raw.get("/box/late-secret").body == b"x"
+
+
+def test_a_public_answer_varies_by_origin_if_there_are_cors_rules(s3, raw, bucket):
+    raw.put(f"/{bucket}/k", "", OPEN)
+    rules = {"CORSRules": [{"AllowedOrigins": ["*"], "AllowedMethods": ["GET"]}]}
+    s3.put_bucket_cors(Bucket=bucket, CORSConfiguration=rules)
+    too_many = {"origin": "a", "access-control-request-headers": "h," * 101}
+    for headers in ({}, {"origin": "a"}, too_many):
+        (vary,) = raw.unsigned(f"/{bucket}/k", headers=headers).headers.get_all("vary")
+        assert vary.startswith("Origin")
 
 
 def test_a_failure_names_no_backend_to_everyone(own_gateway):
@@ -387,6 +426,7 @@ def test_anonymous_readers_leave_connections_for_others(own_gateway, limits, sha
             connection.sendall(raw.unsigned_head("/box/k"))
             statuses.append(int(connection.recv(12)[-3:]))
             if statuses[-1] != 200:
+                assert b"anonymous" not in connection.recv(1000)
                 connection.close()
         assert statuses == [200] * share + [503] * (16 - share)
         wait_until(lambda: raw.get("/box/small").status == 200, "a signed read")

@@ -1,4 +1,4 @@
-// What both report pages are built from. Text reaches the page only as text nodes.
+// What the report pages are built from. Text reaches the page only as text nodes.
 /* exported results, distinct, average, fixed, element, show, section, table, showCharts */
 "use strict";
 
