@@ -12,7 +12,8 @@ namespace {
 std::optional<std::string> bucket_in_host(const http::Request& request, std::string_view domain) {
   if (domain.empty()) return std::nullopt;
   std::string_view host = request.header("host").value_or("");
-  const std::string name = to_lower(take_until(host, ':'));
+  std::string name = to_lower(take_until(host, ':'));
+  if (name.ends_with('.')) name.pop_back();
   const std::string suffix = '.' + to_lower(domain);
   if (name.size() <= suffix.size() || !name.ends_with(suffix)) return std::nullopt;
   return name.substr(0, name.size() - suffix.size());

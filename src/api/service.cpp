@@ -41,7 +41,7 @@ Outcome<const Route*> admit(Call& call) {
   if (found && (*found)->operation == post_object) {
     call.is_form = true;
     FC_TRY(check_names(call, **found));
-    return found;
+    return *found;
   }
   const bool may_be_public =
       call.shared.options.public_access && found && (*found)->level != Route::Level::kService;

@@ -54,6 +54,7 @@ Placer::Placer(const std::vector<PlacementTarget>& targets, PlacementMode mode, 
   }
   const int placed = std::min(chunks_, static_cast<int>(usable_.size()));
   std::vector<int> zone_sizes;
+  zone_sizes.reserve(zones_.size());
   for (const auto& zone : zones_) zone_sizes.push_back(static_cast<int>(zone.size()));
   zone_limit_ = least_zone_limit(zone_sizes, parity_chunks, placed);
   if (mode != PlacementMode::kNear || sites == 0) return;

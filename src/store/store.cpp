@@ -360,6 +360,14 @@ Maintenance& Store::maintenance() { return rooms_->maintenance; }
 
 Result<> Store::check_catalog() const { return rooms_->cluster.ownership.standing(); }
 
+bool Store::doubts_catalog() const { return rooms_->cluster.roster.ledger()->doubt != 0; }
+
+Task<Result<>> Store::check_up_to_date(std::string_view bucket, std::string_view key,
+                                       catalog::VersionId version) {
+  Cluster& cluster = rooms_->cluster;
+  return rooms_->reading.vouched.vouch_for(cluster, cluster.subject_of(bucket, key, version));
+}
+
 bool Store::encrypts() const { return rooms_->cluster.keys.configured.has_value(); }
 
 bool Store::is_encrypted(const catalog::Object& object) const {

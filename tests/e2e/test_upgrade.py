@@ -142,7 +142,7 @@ def test_a_sqlite_migration_that_was_cut_short_is_run_again(old):
         with contextlib.closing(sqlite3.connect(old.catalog)) as catalog:
             versions |= {*catalog.execute("PRAGMA user_version").fetchone()}
         assert old.run_json("scrub", "--dry-run")["chunks_checked"] > 0
-    assert versions == {1, 4}
+    assert versions == {1, 5}
     assert_upgraded(old)
 
 
@@ -153,7 +153,7 @@ def test_a_postgres_migration_that_is_killed_is_run_again(old, postgres, databas
 
     # It stops at the statement that needs the table: an early one, a late one and the last.
     # The server has been sent all of them, so it commits unless the session ends too.
-    for table, version in (("settings", "1"), ("blobs", "1"), ("schema_version", "4")):
+    for table, version in (("settings", "1"), ("blobs", "1"), ("schema_version", "5")):
         hold = f"BEGIN; LOCK farcache.{table} IN SHARE MODE; SELECT pg_sleep(200)"
         command = [program("psql"), "-Xc", hold, postgres.url(database)]
         with Daemon(command, old.folder / "psql.log") as holder:

@@ -42,7 +42,8 @@ void fuzz_one(std::string_view input) {
       "--b\r\nContent-Disposition: form-data; name=\"key\"\r\n\r\nk\r\n"
       "--b\r\nContent-Disposition: form-data; name=file; filename=\"a/\\\"b\"\r\n\r\n";
   const std::string end = "\r\n--b--\r\n";
-  for (const std::string& body : {std::string(input), spliced(start + "bytes" + end, input)})
+  const std::string valid = start + "bytes" + end;
+  for (const std::string& body : {std::string(input), spliced(valid, input)})
     require(parse_form(body, piece_size) == parse_form(body, body.size() + 1));
 
   const auto holding = parse_form(start + std::string(input) + end, piece_size);

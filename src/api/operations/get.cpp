@@ -199,7 +199,7 @@ Task<Outcome<>> get_object(Call& call) {
   if (!found) co_return fail(found.error());
   const store::OpenObject& open = *found;
   const catalog::Object& object = *open.object;
-  if (call.is_guest && may_be_newer_than_rules(call, object))
+  if (call.is_guest && needs_confirming(call, object))
     FC_CO_TRY(co_await confirm_guest_read(call, object));
   FC_CO_TRY(check_not_marker(call, object));
   call.record.object_size = object.size;

@@ -12,6 +12,7 @@
 #include "store/reading/known_buckets.h"
 #include "store/reading/known_objects.h"
 #include "store/reading/shared_fetches.h"
+#include "store/reading/vouched_subjects.h"
 #include "store/status.h"
 
 namespace farcache::store {
@@ -56,6 +57,7 @@ struct Reading {
   };
   Guarded<std::map<catalog::StripeId, Damage>> damage_seen;
 
+  VouchedSubjects vouched;
   HotObjects hot;
   std::array<Guarded<ReadCounters>, 16> read_counters;  // One for each thread.
 };

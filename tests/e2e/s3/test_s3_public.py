@@ -9,6 +9,7 @@ import time
 import pytest
 
 from harness.browser import chromium
+from harness.fake_s3 import error_reply
 from harness.gateway import Gateway
 from harness.process import ACCESS_KEY, SECRET_KEY, wait_until
 from harness.proxy import Proxy
@@ -350,6 +351,43 @@ def test_a_copy_of_the_catalog_serves_nothing_while_it_is_checked(make_store, ma
     assert RawClient(twin.port).get("/box/k").body == b"x"
 
 
+def test_a_catalog_in_doubt_serves_only_what_the_backends_confirm(make_store, fakes):
+    store = make_store(**PUBLIC, backends=[fake.backend(name) for name, fake in fakes.items()])
+    raw, listings = RawClient(store.port), []
+    raw.put("/box")
+    for key in ("open", "closed"):
+        raw.put(f"/box/{key}", "x", OPEN)
+    copy_catalog(store.catalog, store.folder / "backup")
+    raw.put("/box/closed?acl", "", {"x-amz-acl": "private"})
+    store.kill()
+    copy_catalog(store.folder / "backup", store.catalog)
+
+    def hold_up_the_comparison(request):
+        prefix = request.query.get("prefix", "")
+        if prefix.endswith("/records/"):
+            return error_reply(500)
+        if "/records/" in prefix:
+            listings.append(prefix)
+
+    for fake in fakes.values():
+        fake.script = hold_up_the_comparison
+    store.start()
+    wait_until(lambda: anonymous_statuses(store, "/box/open") == [200], "the session")
+    count = len(listings)
+    assert anonymous_statuses(store, "/box/open", "/box/absent") == [200, 403]
+    assert len(listings) == count > 0
+    assert anonymous_statuses(store, "/box/closed") == [503]
+
+
+def test_a_buckets_host_serves_no_other_bucket(own_gateway):
+    gateway, raw = own_gateway(**PUBLIC, domain="s3.test")
+    raw.put("/other")
+    raw.put("/other/k", "", OPEN)
+    for host in ("BOX.s3.test", "box.s3.test.:80"):
+        assert raw.unsigned("/other/k", headers={"host": host}).error == DENIED
+    assert raw.unsigned("/k", headers={"host": "other.s3.test."}).status == 200
+
+
 def test_public_reads_outlast_a_zone_and_a_crash(own_gateway):
     gateway, raw = own_gateway(**PUBLIC)
     raw.put("/box/k", bytes(1_000_000), OPEN)
@@ -361,8 +399,8 @@ def test_public_reads_outlast_a_zone_and_a_crash(own_gateway):
 
 @pytest.mark.parametrize("min_rate", [0, "64KiB"])
 def test_anonymous_readers_leave_memory_for_others(own_gateway, min_rate):
-    limits = {"memory_in_flight": "16MiB", "min_rate": min_rate}
-    gateway, raw = own_gateway(**PUBLIC, limits=limits, cache={"size": "0B"})
+    limits, no_ahead = {"memory_in_flight": "16MiB", "min_rate": min_rate}, {"read_ahead": "1MiB"}
+    gateway, raw = own_gateway(**PUBLIC, limits=limits, cache={"size": "0B"}, read=no_ahead)
     raw.put("/box/k", bytes(24 * 2**20), OPEN)
     with contextlib.ExitStack() as held:
         slow = held.enter_context(raw.connect())
