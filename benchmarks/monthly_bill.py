@@ -127,7 +127,12 @@ def live_a_month(gateway: Gateway, buckets: list[MeteredBucket]) -> dict[str, fl
         step(key)
         held.append(sum(len(body) for bucket in buckets for body in list(bucket.objects.values())))
         time.sleep(max(0.0, began + number / len(steps) * SHORT_MONTH_S - time.monotonic()))
-    wait_until(lambda: all(j["last_result"] for j in gateway.status()["jobs"]), "every job")
+
+    def have_run() -> bool:
+        done = {job["name"] for job in gateway.status()["jobs"] if job["last_result"]}
+        return done >= {"gc", "scrub"}
+
+    wait_until(have_run, "gc and scrub")
     gateway.stop()
     gateway.configure(maintenance=dict.fromkeys(jobs))
     print(f"  gc ran {buckets[0].listings_begun - listings} times", flush=True)

@@ -174,6 +174,7 @@ def test_a_provider_that_forges_cuts_and_swaps_causes_repairs_and_no_wrong_byte(
             data[64:] = files[n - 2].read_bytes()[64:]
         path.write_bytes(data)
     assert_holds(store, store.objects)
+    store.restart()  # Or it may queue the damage that it met only after the repair.
     assert store.run_json("scrub", expect=1)["chunks_corrupt"] == len(files)
     store.run("repair")
     store.run("scrub", "--sample")

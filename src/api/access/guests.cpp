@@ -30,7 +30,6 @@ bool is_open_to_guests(const Call& call, const Route& route) {
   if (route.operation == list_objects || route.operation == list_object_versions)
     return may_list(call);
   if (route.operation == head_bucket) return access.allows(Right::kListBucket, "");
-
   if (route.operation == get_bucket_location) return access.allows(Right::kGetLocation, "");
   return route.operation == get_object;
 }
@@ -38,6 +37,7 @@ bool is_open_to_guests(const Call& call, const Route& route) {
 }  // namespace
 
 Task<Outcome<>> admit_guest(Call& call, const Route& route) {
+  if (route.operation == create_bucket) co_return not_public(call);
   FC_CO_TRY(co_await call.load_rules());
   // Otherwise a cache could give this response, which has no CORS headers, to a script.
   if (!call.request.header("origin")) add_vary_header(call);

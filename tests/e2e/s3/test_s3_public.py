@@ -202,7 +202,8 @@ def test_everyone_may_only_read(gateway, raw, bucket):
         assert raw.unsigned(f"/{bucket}{target}").error == DENIED
         assert stranger.get(f"/{bucket}{target}").error == DENIED
     assert raw.unsigned("/").error == DENIED
-    assert raw.unsigned("/made-by-nobody", "PUT").status == raw.get("/made-by-nobody").status == 404
+    assert raw.unsigned("/not-made", "PUT").error == stranger.put("/not-made").error == DENIED
+    assert raw.get("/not-made").status == 404
     for acl in ("public-read-write", "authenticated-read", "log-delivery-write"):
         assert raw.put(f"/{bucket}?acl", "", {"x-amz-acl": acl}).status == 501
     assert raw.put(f"/{bucket}/k?tagging", "", OPEN).status == 501
