@@ -1,6 +1,7 @@
 #include "base/task.h"
 
 #include <boost/asio/co_spawn.hpp>
+#include <boost/asio/executor_work_guard.hpp>
 #include <boost/asio/post.hpp>
 #include <boost/asio/use_awaitable.hpp>
 
@@ -38,6 +39,8 @@ Task<> Signal::wait() {
   if (fired()) co_return;
   const auto enlist = [this]<typename Handler>(Handler handler) {
     std::function<void()> resume = [shared = std::make_shared<Handler>(std::move(handler))] {
+      // Otherwise the waiter could finish, and its loop be destroyed, before post() has returned.
+      const auto work = boost::asio::make_work_guard(boost::asio::get_associated_executor(*shared));
       boost::asio::post(std::move(*shared));
     };
     std::unique_lock lock(mutex_);
