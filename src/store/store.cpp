@@ -358,14 +358,11 @@ Task<Result<catalog::Page<catalog::Upload>>> Store::list_uploads(catalog::ListQu
 
 Maintenance& Store::maintenance() { return rooms_->maintenance; }
 
-Result<> Store::check_catalog() const { return rooms_->cluster.ownership.standing(); }
-
-bool Store::doubts_catalog() const { return rooms_->cluster.roster.ledger()->doubt != 0; }
-
-Task<Result<>> Store::check_up_to_date(std::string_view bucket, std::string_view key,
-                                       catalog::VersionId version) {
-  Cluster& cluster = rooms_->cluster;
-  return rooms_->reading.vouched.vouch_for(cluster, cluster.subject_of(bucket, key, version));
+Result<> Store::check_catalog() const {
+  FC_TRY(rooms_->cluster.ownership.standing());
+  // After a crash, it may be a backup from since the last mark.
+  if (rooms_->cluster.roster.ledger()->doubt == 0) return ok();
+  return fail(Code::kUnavailable, "the catalog is being compared with the backends");
 }
 
 bool Store::encrypts() const { return rooms_->cluster.keys.configured.has_value(); }

@@ -89,11 +89,6 @@ class Store {
   Task<Result<>> confirm(std::string bucket, std::string key, catalog::VersionId version = {});
   // Fails until the backends have shown that the catalog is theirs, and not a backup or a copy.
   [[nodiscard]] Result<> check_catalog() const;
-  // After a crash it may still be a recent backup, until it has been compared with them. Meanwhile
-  // the second fails unless they show that it knows that version, or with no key the bucket.
-  [[nodiscard]] bool doubts_catalog() const;
-  Task<Result<>> check_up_to_date(std::string_view bucket, std::string_view key,
-                                  catalog::VersionId version = {});
 
   // By which locks and lifecycle dates are set.
   [[nodiscard]] catalog::Moment moment() const;

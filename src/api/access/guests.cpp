@@ -20,9 +20,8 @@ bool may_list(const Call& call) {
 }
 
 Task<Outcome<>> reload_rules(Call& call) {
-  FC_CO_TRY(co_await call.store.check_up_to_date(call.bucket, ""));
   call.rules.reset();
-  co_return co_await call.load_rules();
+  return call.load_rules();
 }
 
 bool is_open_to_guests(const Call& call, const Route& route) {
@@ -71,12 +70,10 @@ Outcome<> check_guest_read(const Call& call, const Result<store::OpenObject>& fo
 }
 
 bool needs_confirming(const Call& call, const catalog::Object& object) {
-  return call.store.doubts_catalog() ||
-         (!object.attributes.is_public && object.modified > call.record.started - kMaxClockSkew);
+  return !object.attributes.is_public && object.modified > call.record.started - kMaxClockSkew;
 }
 
 Task<Outcome<>> confirm_guest_read(Call& call, const catalog::Object& object) {
-  FC_CO_TRY(co_await call.store.check_up_to_date(call.bucket, call.key, object.version.id()));
   FC_CO_TRY(co_await reload_rules(call));
   co_return may_read(call, object) ? accepted() : not_public(call);
 }

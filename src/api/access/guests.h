@@ -14,7 +14,7 @@ bool may_read(const Call& call, const catalog::Object& object);
 Outcome<> check_guest_read(const Call& call, const Result<store::OpenObject>& found);
 
 // The rules were read first, and the owner may have closed the bucket and written to it since.
-// Or the catalog may be in doubt. These check both, which an older object is mostly spared.
+// These read them again, which an older object is spared.
 bool needs_confirming(const Call& call, const catalog::Object& object);
 Task<Outcome<>> confirm_guest_read(Call& call, const catalog::Object& object);
 Task<Outcome<>> confirm_guest_listing(Call& call);

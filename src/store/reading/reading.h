@@ -12,7 +12,6 @@
 #include "store/reading/known_buckets.h"
 #include "store/reading/known_objects.h"
 #include "store/reading/shared_fetches.h"
-#include "store/reading/vouched_subjects.h"
 #include "store/status.h"
 
 namespace farcache::store {
@@ -57,7 +56,6 @@ struct Reading {
   };
   Guarded<std::map<catalog::StripeId, Damage>> damage_seen;
 
-  VouchedSubjects vouched;
   HotObjects hot;
   std::array<Guarded<ReadCounters>, 16> read_counters;  // One for each thread.
 };

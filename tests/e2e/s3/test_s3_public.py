@@ -352,32 +352,25 @@ def test_a_copy_of_the_catalog_serves_nothing_while_it_is_checked(make_store, ma
     assert RawClient(twin.port).get("/box/k").body == b"x"
 
 
-def test_a_catalog_in_doubt_serves_only_what_the_backends_confirm(make_store, fakes):
+def test_a_catalog_in_doubt_serves_only_those_with_a_key(make_store, fakes):
     store = make_store(**PUBLIC, backends=[fake.backend(name) for name, fake in fakes.items()])
-    raw, listings = RawClient(store.port), []
-    raw.put("/box")
-    for key in ("open", "closed"):
-        raw.put(f"/box/{key}", "x", OPEN)
+    raw = RawClient(store.port)
+    raw.put("/box", "", OPEN)
+    raw.put("/box/deleted", "x", OPEN)
     copy_catalog(store.catalog, store.folder / "backup")
-    raw.put("/box/closed?acl", "", {"x-amz-acl": "private"})
+    raw.request("DELETE", "/box/deleted")
     store.kill()
     copy_catalog(store.folder / "backup", store.catalog)
 
     def hold_up_the_comparison(request):
-        prefix = request.query.get("prefix", "")
-        if prefix.endswith("/records/"):
-            return error_reply(500)
-        if "/records/" in prefix:
-            listings.append(prefix)
+        return error_reply(500) if request.query.get("prefix", "").endswith("/records/") else None
 
     for fake in fakes.values():
         fake.script = hold_up_the_comparison
     store.start()
-    wait_until(lambda: anonymous_statuses(store, "/box/open") == [200], "the session")
-    count = len(listings)
-    assert anonymous_statuses(store, "/box/open", "/box/absent") == [200, 403]
-    assert len(listings) == count > 0
-    assert anonymous_statuses(store, "/box/closed") == [503]
+    wait_until(lambda: raw.put("/box/new").status == 200, "the session")
+    assert anonymous_statuses(store, "/box/deleted", "/box") == [503, 503]
+    assert raw.get("/box/new").status == 200
 
 
 def test_a_buckets_host_serves_no_other_bucket(own_gateway):
@@ -394,7 +387,8 @@ def test_public_reads_outlast_a_zone_and_a_crash(own_gateway):
     raw.put("/box/k", bytes(1_000_000), OPEN)
     gateway.kill()
     with away(*gateway.directories("z0")):
-        assert anonymous_statuses(gateway.start(), "/box/k") == [200]
+        gateway.start()
+        wait_until(lambda: anonymous_statuses(gateway, "/box/k") == [200], "the comparison")
         gateway.stop()
 
 
