@@ -123,6 +123,8 @@ Task<Result<>> check_subject(Cluster& cluster, Id subject) {
   MergedListing listing(cluster, Folder::kRecords, subject);
   SubjectView view{.id = subject};
   view.listed = co_await list_versions(cluster, listing);
+  FC_CO_ASSIGN(view.current,
+               co_await cluster.ask([&] { return cluster.catalog->records().find(subject); }));
   FC_CO_ASSIGN(const bool known, co_await knows_subject(cluster, view, listing));
   co_return known ? ok() : listing.check_sees_every_record();
 }

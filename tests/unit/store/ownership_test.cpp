@@ -693,6 +693,58 @@ TEST_F(Catalogs, OneInDoubtCopiesNoStaleVersionAndDeletesNoBucket) {
                   .is(Code::kUnavailable));
 }
 
+// A backup that lacks deletions, and a frontend whose comparison has not reached them.
+class MissedDeletion : public Catalogs {
+ protected:
+  void SetUp() override {
+    serve();
+    fill(2);
+    ASSERT_TRUE(world.run(store().create_bucket("other", {})));
+    ASSERT_TRUE(world.run(store().delete_object(kBucket, "1", {})));
+    deleted = frontend->cluster().catalog->objects().find(kBucket, "0").value();
+    const std::string backup = world.back_up_catalog();
+    ASSERT_TRUE(world.run(store().delete_object(kBucket, "0", {})));
+    ASSERT_TRUE(world.run(store().delete_bucket("other")));
+    written.clear();
+    world.kill_all();
+    world.restore_catalog(backup);
+    comparison_ = world.open().cluster().catalog->cluster().try_lock("comparison").value();
+    frontend = &world.frontend();
+  }
+  template <typename T>
+  void expect_refused(Task<Result<T>> change) {
+    EXPECT_THAT(refusal_of(world.run(std::move(change))), HasSubstr("that this catalog lacks"));
+    comparison_.reset();
+    bring_up_to_date();
+    EXPECT_FALSE(world.run(store().find_bucket("other")));
+  }
+
+  catalog::Object deleted;
+
+ private:
+  std::unique_ptr<catalog::Lock> comparison_;
+};
+
+TEST_F(MissedDeletion, IsNotUndoneByNewTags) {
+  expect_refused(store().revise_version(deleted, false));
+}
+
+TEST_F(MissedDeletion, IsNotUndoneByACopy) {
+  expect_refused(store().open_object(kBucket, "0", nullptr, Freshness::kLatest));
+}
+
+TEST_F(MissedDeletion, MeetsNoCondition) {
+  expect_refused(put(*frontend, {.key = "0", .contents = "x", .condition = {.etags = {"etag"}}}));
+}
+
+TEST_F(MissedDeletion, OfABucketIsNotUndoneByASetting) {
+  expect_refused(store().configure_bucket("other", "cors", "rules"));
+}
+
+TEST_F(MissedDeletion, DoesNotStopAWriteOfAKeyThatTheCatalogKnowsToBeDeleted) {
+  EXPECT_TRUE(holds("1", write("1", 10)));
+}
+
 TEST_F(Catalogs, ACopyBesideTheOriginalStaysReadOnly) {
   serve();
   fill(5);
