@@ -61,8 +61,7 @@ class Draining {
       // Another drain that has begun meanwhile takes away places that this one had counted on.
       if (draining !=
           cluster_.fleet.where([](const Member& member) { return member.draining.load(); })) {
-        job_.report.problems.clear();
-        job_.report.problem_count = 0;
+        job_.forget_problems();
         job_.report.counts.erase(Count::kStripesLeft);
         continue;
       }

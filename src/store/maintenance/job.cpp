@@ -140,9 +140,18 @@ Report Job::finish() {
 }
 
 void Job::problem(std::string text) {
-  if (std::ranges::count(report.problems, text) > 0) return;
+  constexpr std::size_t kMostRemembered = 100'000;
+  const std::size_t hash = std::hash<std::string>()(text);
+  if (problems_seen_.contains(hash)) return;
+  if (problems_seen_.size() < kMostRemembered) problems_seen_.insert(hash);
   if (++report.problem_count <= Report::kMostProblemsListed)
     report.problems.push_back(std::move(text));
+}
+
+void Job::forget_problems() {
+  problems_seen_.clear();
+  report.problems.clear();
+  report.problem_count = 0;
 }
 
 void Job::report_unlisted(const MergedListing& listing) {

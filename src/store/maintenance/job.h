@@ -38,7 +38,8 @@ class Job {
   Report finish();
 
   void add(Count count, std::uint64_t amount = 1) { report.counts[count] += amount; }
-  void problem(std::string text);
+  void problem(std::string text);  // A repeated one counts once.
+  void forget_problems();
   void report_unlisted(const MergedListing& listing);
   void progress(std::string_view phase, double fraction) const;
 
@@ -61,6 +62,7 @@ class Job {
 
  private:
   Instant paced_until_;
+  std::set<std::size_t> problems_seen_;  // Their hashes, since the report keeps only a few.
 };
 
 }  // namespace farcache::store

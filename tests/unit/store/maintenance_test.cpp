@@ -1,3 +1,4 @@
+#include "store/maintenance/job.h"
 #include "store/maintenance/spot_check.h"
 #include "unit/store/fixture.h"
 
@@ -149,6 +150,16 @@ TEST_F(Jobs, CountingWhatIsStoredTakesAHundredthOfTheTime) {
   }
   EXPECT_GT(counting, 6s);
   EXPECT_LT(counting, 14s);
+}
+
+TEST_F(Jobs, ARepeatedProblemCountsOnceThoughItIsNotListed) {
+  Job job(world.open().maintenance(), {}, {});
+  for (int i = 0; i < 200; ++i) job.problem(std::to_string(i % 70));
+  EXPECT_EQ(job.report.problem_count, 70U);
+  EXPECT_EQ(job.report.problems.size(), Report::kMostProblemsListed);
+  job.forget_problems();
+  job.problem("0");
+  EXPECT_THAT(job.report.problems, testing::ElementsAre("0"));
 }
 
 TEST_F(Jobs, NothingIsMovedToBackendsThatARunningFrontendLacks) {
