@@ -18,7 +18,7 @@ Result<std::unique_ptr<Backend>> open_backend(Runtime& runtime, const BackendOpt
     if (!options.ca_file.empty() && !std::filesystem::is_regular_file(options.ca_file, error)) {
       return fail(Code::kInvalid, "there is no ca_file " + quote(options.ca_file.string()));
     }
-    FC_TRY(Keys{options.access_key, options.secret_key, options.session_token}.check());
+    FC_TRY(Keys::in(options).check());
     return options.protocol == Protocol::kAzure ? open_azure_backend(runtime, options)
                                                 : open_s3_backend(runtime, options);
   }

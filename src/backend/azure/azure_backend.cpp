@@ -183,7 +183,7 @@ Result<std::unique_ptr<Backend>> open_azure_backend(Runtime& runtime,
     endpoint.bucket_path += "/" + endpoint.key_prefix.substr(0, end);
     endpoint.key_prefix.erase(0, end + 1);
   }
-  const Keys keys{options.access_key, options.secret_key, options.session_token};
+  const Keys keys = Keys::in(options);
   if (const Result<HttpRequest> trial = authorize({}, "", keys, runtime.wall_time()); !trial)
     return fail(Code::kInvalid, trial.error().message);
   return std::make_unique<AzureBackend>(runtime, std::move(endpoint), options);

@@ -19,12 +19,11 @@ constexpr Duration kGapAfterFailure = 1s;
 constexpr Duration kRenewalMargin = 15min;
 
 KeyHolder::Held keys_in(const BackendOptions& options) {
-  return std::make_shared<const Keys>(
-      Keys{options.access_key, options.secret_key, options.session_token});
+  return std::make_shared<const Keys>(Keys::in(options));
 }
 
 Task<Result<Keys>> reread_files(BackendOptions options) {
-  Keys keys = *keys_in(options);
+  Keys keys = Keys::in(options);
   const std::array files{std::pair{&keys.access_key, &options.access_key_file},
                          std::pair{&keys.secret_key, &options.secret_key_file},
                          std::pair{&keys.session_token, &options.session_token_file}};

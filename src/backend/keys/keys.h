@@ -9,6 +9,10 @@
 namespace farcache::backend {
 
 struct Keys {
+  // As they were when the configuration was read.
+  static Keys in(const BackendOptions& options) {
+    return {options.access_key, options.secret_key, options.session_token};
+  }
   [[nodiscard]] bool same_as(const Keys& other) const {
     return access_key == other.access_key && secret_key == other.secret_key &&
            session_token == other.session_token;

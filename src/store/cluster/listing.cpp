@@ -150,14 +150,16 @@ bool MergedListing::complete() const {
   return absent_from(*cluster_.roster.ledger(), listed()).empty();
 }
 
+std::string MergedListing::cause() const {
+  return failures_.empty() ? "they are not in the configuration" : failures_.begin()->second;
+}
+
 Result<> MergedListing::check_sees_every_record() const {
   const auto ledger = cluster_.roster.ledger();
   if (sees_every_record(*ledger, listed())) return ok();
   return fail(Code::kUnavailable,
               fmt::format("backends {} cannot be listed, so some changes may be out of sight; {}",
-                          fmt::join(absent_from(*ledger, listed()), ", "),
-                          failures_.empty() ? "they are not in the configuration"
-                                            : failures_.begin()->second));
+                          fmt::join(absent_from(*ledger, listed()), ", "), cause()));
 }
 
 Task<std::set<Id>> find_deployments(Cluster& cluster) {

@@ -41,6 +41,8 @@ class MergedListing {
   [[nodiscard]] const std::map<BackendId, std::string>& failures() const { return failures_; }
   // The backends that have not failed so far.
   [[nodiscard]] Names listed() const;
+  // Why the others were not listed.
+  [[nodiscard]] std::string cause() const;
   // Whether those are all that count.
   [[nodiscard]] bool complete() const;
   // Whether few enough have failed that every record still has a copy in view.

@@ -28,9 +28,7 @@ using JobBody = Task<Result<Report>> (*)(Maintenance&, JobOptions, bool rest);
 std::set<BackendId> long_down(const Maintenance& maintenance) {
   std::set<BackendId> backends;
   for (const Member* member : maintenance.cluster.fleet.members()) {
-    if (member->down() && !member->draining &&
-        member->backend.down_for() >= maintenance.options.rebuild_after)
-      backends.insert(member->id);
+    if (!member->draining && maintenance.is_long_down(*member)) backends.insert(member->id);
   }
   return backends;
 }

@@ -25,6 +25,11 @@ struct Maintenance {
         options(settings),
         read_blob(std::move(reading)) {}
 
+  // Whether background work rebuilds its chunks elsewhere.
+  [[nodiscard]] bool is_long_down(const Member& member) const {
+    return member.down() && member.backend.down_for() >= options.rebuild_after;
+  }
+
   Cluster& cluster;
   Writing& writing;
   const MaintenanceOptions options;

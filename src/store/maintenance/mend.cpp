@@ -306,8 +306,7 @@ class Mender::Mending {
 };
 
 bool Mender::given_up(const Member& member) const {
-  return member.down() && (!job_.options.background ||
-                           member.backend.down_for() >= job_.maintenance.options.rebuild_after);
+  return job_.options.background ? job_.maintenance.is_long_down(member) : member.down();
 }
 
 bool Mender::is_put_off(const catalog::StripeId& id) const {

@@ -50,7 +50,7 @@ class Recovery {
     if (stale_ || restoration_.changed_anything()) FC_CO_TRY(co_await abort_uploads());
     MergedListing chunks(cluster_, Folder::kChunks);
     FC_CO_TRY(co_await restoration_.locate_chunks(chunks, false));
-    FC_CO_TRY(check_in_sight(chunks.listed(), cause_in(chunks)));
+    FC_CO_TRY(check_in_sight(chunks.listed(), chunks.cause()));
     std::erase_if(read_, [&](const std::string& name) { return !chunks.listed().contains(name); });
     FC_CO_TRY(co_await conclude());
     co_return co_await end_recovery(cluster_);
@@ -58,11 +58,6 @@ class Recovery {
 
  private:
   [[nodiscard]] bool takes_over() const { return !options_.drill && !job_.options.dry_run; }
-
-  static std::string cause_in(const MergedListing& listing) {
-    return listing.failures().empty() ? "they are not in the configuration"
-                                      : listing.failures().begin()->second;
-  }
 
   // One whose refill was cut short can be read, but what it lacks proves nothing.
   [[nodiscard]] Names whole_among(Names present) const {
@@ -340,7 +335,7 @@ class Recovery {
     for (const catalog::Part& part : object->parts) {
       MergedListing listing(cluster_, Folder::kChunks, part.blob.id);
       const BlobView view = co_await list_chunks(cluster_, listing);
-      FC_CO_TRY(check_in_sight(listing.listed(), cause_in(listing)));
+      FC_CO_TRY(check_in_sight(listing.listed(), listing.cause()));
       std::vector<int> found(part.blob.stripes());
       for (const auto& [chunk, files] : view.chunks) {
         if (chunk.first < found.size() && chunk.second < part.blob.width()) ++found[chunk.first];
@@ -357,7 +352,7 @@ class Recovery {
     std::vector<catalog::Record> recordless;
     std::vector<catalog::Record> never_copied;
     const SubjectVisitor visit = [&](const SubjectView& view) -> Task<Result<>> {
-      FC_CO_TRY(check_in_sight(listing.listed(), cause_in(listing)));
+      FC_CO_TRY(check_in_sight(listing.listed(), listing.cause()));
       FC_CO_ASSIGN(const bool passed_over, co_await was_passed_over(view, listing.listed()));
       if (passed_over && !view.listed.empty()) co_return co_await restoration_.take_instead(view);
       if (!is_recordless(view) || (former_.sweeps == ledger_.sweeps && !passed_over))
@@ -367,7 +362,7 @@ class Recovery {
     };
     FC_CO_TRY(co_await job_.walk_subjects("reading records", listing, visit));
     read_ = listing.listed();
-    FC_CO_TRY(check_in_sight(read_, cause_in(listing)));
+    FC_CO_TRY(check_in_sight(read_, listing.cause()));
     job_.add(Count::kBackendsUnreachable, absent_from(ledger_, read_).size());
     // They were deleted after this catalog was put away, and their deletions forgotten.
     FC_CO_TRY(co_await restoration_.drop(std::move(recordless), sees_every_record(ledger_, read_)));
@@ -377,7 +372,7 @@ class Recovery {
       ledger_.least_parity = std::min(ledger_.least_parity.value_or(*parity), *parity);
       ledger_.records_span_zones &= *parity > 0;
     }
-    co_return check_in_sight(read_, cause_in(listing));
+    co_return check_in_sight(read_, listing.cause());
   }
 
   // Their parts may have been collected since.
