@@ -11,6 +11,7 @@
 #include "store/writing/key_changes.h"
 #include "store/writing/records.h"
 #include "store/writing/transcription.h"
+#include "store/writing/upload_id.h"
 
 namespace farcache::store {
 namespace {
@@ -307,14 +308,8 @@ Task<Result<catalog::Upload>> Store::create_upload(std::string bucket, std::stri
                                                    catalog::Attributes attributes,
                                                    catalog::Protection protection) {
   Cluster& cluster = rooms_->cluster;
-  const Id id = Id::of(static_cast<std::uint64_t>(to_unix_us(cluster.timeline.now())),
-                       cluster.runtime.random());
-  catalog::Upload upload{id.hex(),
-                         std::move(bucket),
-                         std::move(key),
-                         cluster.runtime.wall_time(),
-                         std::move(attributes),
-                         protection};
+  catalog::Upload upload{new_upload_id(cluster),      std::move(bucket),     std::move(key),
+                         cluster.runtime.wall_time(), std::move(attributes), protection};
   FC_CO_TRY(co_await change_catalog(cluster, Change::kAddition, [&](WallTime now) {
     return cluster.catalog->uploads().create(upload, now);
   }));
@@ -359,7 +354,9 @@ Task<Result<catalog::Page<catalog::Upload>>> Store::list_uploads(catalog::ListQu
 Maintenance& Store::maintenance() { return rooms_->maintenance; }
 
 Result<> Store::check_catalog() const {
-  FC_TRY(rooms_->cluster.ownership.standing());
+  // Longer than a change's, so that a zone which hangs does not interrupt readers.
+  constexpr Duration kReadersLease = std::chrono::minutes(2);
+  FC_TRY(rooms_->cluster.ownership.check_lease(kReadersLease));
   // After a crash, it may be a backup from since the last mark.
   if (rooms_->cluster.roster.ledger()->doubt == 0) return ok();
   return fail(Code::kUnavailable, "the catalog is being compared with the backends");

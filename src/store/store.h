@@ -87,7 +87,8 @@ class Store {
   // Await it before answering a repeated request with "that is already so": the first may have been
   // committed and not yet be durable on the backends. The key is empty for the bucket itself.
   Task<Result<>> confirm(std::string bucket, std::string key, catalog::VersionId version = {});
-  // Fails until the backends have shown that the catalog is theirs, and not a backup or a copy.
+  // Fails unless the backends have lately shown that the catalog is theirs, and not a backup or a
+  // copy.
   [[nodiscard]] Result<> check_catalog() const;
 
   // By which locks and lifecycle dates are set.

@@ -176,6 +176,7 @@ Task<Result<>> Ownership::enter(Amendment& amendment, const Examination& examina
   const std::lock_guard guard(mutex_);
   if (went_back_) co_return fail(Code::kUnavailable, "the catalog has lost a commit meanwhile");
   state_.session = session;
+  state_.session_began = cluster_.timeline.now();
   state_.session_lock = std::move(lock);
   state_.refusal.reset();
   if (std::exchange(logged_refusal_, std::nullopt)) log::info("changes are accepted again");

@@ -5,6 +5,7 @@
 #include "base/runtime.h"
 #include "catalog/catalog.h"
 #include "store/format/ledger.h"
+#include "store/rhythm.h"
 
 namespace farcache::store {
 
@@ -44,9 +45,10 @@ class Ownership {
   // Await it before each change. It waits a few seconds for a session that is being opened.
   Task<Result<>> permit(Change change);
   // Whether what permit() allowed still holds, at the moment of sending.
-  [[nodiscard]] Result<> check_lease() const;
+  [[nodiscard]] Result<> check_lease(Duration lease = kOwnerLease) const;
   // Null without a session.
   [[nodiscard]] HeldLock session_lock() const { return state().session_lock; }
+  [[nodiscard]] WallTime session_began() const { return state().session_began; }
   // Await it before a change is stamped. After a pause it makes a mark, so that a recovery which
   // misses the change still knows how late it can have been.
   Task<Result<>> await_recent_mark();
@@ -83,6 +85,7 @@ class Ownership {
     Instant confirmed;      // When the last reading of the marks began.
     Instant tried;
     std::string session;
+    WallTime session_began;
     HeldLock session_lock;
   };
 

@@ -122,10 +122,10 @@ Task<Result<>> Ownership::permit(Change change) {
   co_return *answer;
 }
 
-Result<> Ownership::check_lease() const {
+Result<> Ownership::check_lease(Duration lease) const {
   FC_TRY(standing());
   const std::lock_guard lock(mutex_);
-  return cluster_.runtime.now() - state_.confirmed > kOwnerLease ? fail(lease_ran_out()) : ok();
+  return cluster_.runtime.now() - state_.confirmed > lease ? fail(lease_ran_out()) : ok();
 }
 
 Task<Result<>> Ownership::await_recent_mark() {

@@ -2,15 +2,14 @@
 
 #include "base/log.h"
 #include "store/writing/changes.h"
+#include "store/writing/upload_id.h"
 
 namespace farcache::store {
 namespace {
 
 Task<Result<>> expire_upload(Job& job, const Calendar& calendar, const catalog::Bucket& bucket,
                              catalog::Upload upload) {
-  const std::optional<Id> id = Id::parse(upload.id);
-  const WallTime birth =
-      id ? from_unix_us(static_cast<std::int64_t>(id->leading_bits())) : upload.initiated;
+  const WallTime birth = birth_of_upload(upload.id).value_or(upload.initiated);
   const auto ripeness = [&](const catalog::LifecycleRule& rule) {
     return covers(rule, upload.key, 0)
                ? calendar.after_days(rule.upload_days, upload.initiated, birth)

@@ -53,6 +53,12 @@ Error unseen_may_hold(const std::string& what) {
               what + "; bring them back and run `farcache repair`, or drain them"};
 }
 
+// An upload that began in this session cannot have ended in a change that was lost before it.
+bool rests_on_other_versions(const Cluster& cluster, const Grounds& grounds) {
+  return grounds.other_versions ||
+         (grounds.upload_birth && *grounds.upload_birth < cluster.ownership.session_began());
+}
+
 // A key's versions have unrelated subjects, so only the whole comparison shows that none is
 // missing.
 Task<Result<>> await_comparison(Cluster& cluster) {
@@ -99,7 +105,8 @@ Task<Result<>> vouch_for(Cluster& cluster, Id subject, Grounds grounds) {
   if (grounds.settings && may_lack_acknowledged_changes(*ledger))
     co_return fail(unseen_may_hold("later settings of this bucket"));
   const bool may_miss_a_lock = grounds.locks && may_lack_acknowledged_changes(*ledger);
-  if (!may_miss_a_lock && (!grounds.other_versions || ledger->doubt == 0)) co_return ok();
+  const bool may_miss_a_version = ledger->doubt != 0 && rests_on_other_versions(cluster, grounds);
+  if (!may_miss_a_lock && !may_miss_a_version) co_return ok();
   FC_CO_ASSIGN(const catalog::Bucket bucket, co_await cluster.ask([&] {
     return cluster.catalog->buckets().find(std::string(grounds.bucket));
   }));

@@ -18,6 +18,8 @@ struct Grounds {
   bool other_versions = false;  // Such as which one is current.
   bool locks = false;           // It revises a version, or removes one or the bucket.
   bool settings = false;  // It carries over the other settings of the bucket that is its subject.
+  // Of the upload that it completes, which a lost change may have completed already.
+  std::optional<WallTime> upload_birth;
 };
 
 // Admits a change to a key or bucket, commits it, and makes it durable on the backends.

@@ -1,5 +1,7 @@
 #include "store/writing/key_changes.h"
 
+#include "store/writing/upload_id.h"
+
 namespace farcache::store {
 namespace {
 
@@ -44,9 +46,11 @@ Task<Result<catalog::Changed>> add_version(Writing& writing, catalog::Object obj
     return upload_id ? catalog.uploads().assemble(*upload_id, object, condition, occasion)
                      : catalog.objects().add(object, condition, degraded, occasion);
   };
-  const ChangedKey change{.kind = Ownership::Change::kAddition,
-                          .key = object.key,
-                          .grounds = {object.bucket, looks_at_versions(condition)}};
+  const Grounds grounds{.bucket = object.bucket,
+                        .other_versions = looks_at_versions(condition),
+                        .upload_birth = upload_id ? birth_of_upload(*upload_id) : std::nullopt};
+  const ChangedKey change{
+      .kind = Ownership::Change::kAddition, .key = object.key, .grounds = grounds};
   co_return co_await change_key(writing, change, commit, listener);
 }
 

@@ -693,6 +693,32 @@ TEST_F(Catalogs, OneInDoubtCopiesNoStaleVersionAndDeletesNoBucket) {
                   .is(Code::kUnavailable));
 }
 
+TEST_F(Catalogs, OneThatIsCutOffForTwoMinutesIsNotVouchedFor) {
+  serve();
+  for (Disk& disk : world.disks) disk.state = DiskState::kFailing;
+  world.pass(90s);
+  EXPECT_TRUE(store().check_catalog());
+  world.pass(31s);
+  EXPECT_THAT(refusal_of(store().check_catalog()), HasSubstr("vouched"));
+  for (Disk& disk : world.disks) disk.state = DiskState::kUp;
+  world.pass(40s);
+  EXPECT_TRUE(store().check_catalog());
+}
+
+TEST_F(Catalogs, OneStaysVouchedForThroughTheLossOfAZone) {
+  serve();
+  for (const DiskState state : {DiskState::kHanging, DiskState::kFailing, DiskState::kFull}) {
+    write("key", 10);  // So that a mark falls due.
+    world.set_zone("z0", state);
+    for (int second = 0; second < 1200; ++second) {
+      world.pass(1s);
+      ASSERT_TRUE(store().check_catalog()) << second;
+    }
+    world.set_zone("z0", DiskState::kUp);
+    world.pass(1min);
+  }
+}
+
 // A backup that lacks deletions, and a frontend whose comparison has not reached them.
 class MissedDeletion : public Catalogs {
  protected:

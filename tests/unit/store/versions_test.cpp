@@ -101,6 +101,35 @@ TEST_F(VersionHistoryTest, ARestoredBackupDoesNotOverwriteForLackOfTheVersioning
               HasSubstr("changes that this catalog lacks"));
 }
 
+TEST_F(VersionHistoryTest, WhileTheCatalogIsComparedOnlyANewUploadCanBeCompleted) {
+  const auto begin = [&](const std::string& name) {
+    const std::string id = world.run(store().create_upload(kBucket, "k", {})).value().id;
+    const auto writer = store().new_blob(std::nullopt);
+    EXPECT_TRUE(world.run(writer->append(Bytes::copy_of(name))));
+    const catalog::Part part{.number = 1, .blob = world.run(writer->finish()).value().blob};
+    EXPECT_TRUE(world.run(store().put_part(id, part, {})));
+    catalog::Object object{.bucket = kBucket, .key = "k", .etag = name, .size = name.size()};
+    object.parts = {part};
+    return [this, id, object] { return world.run(store().complete_upload(id, object, {})); };
+  };
+  const auto complete_old = begin("k1");
+  lose_from_the_catalog([&] {
+    EXPECT_TRUE(complete_old());
+    add("k2");
+  });
+  {
+    const auto comparison = world.open().cluster().catalog->cluster().try_lock("comparison");
+    frontend = &world.frontend();
+    EXPECT_THAT(refusal_of(complete_old()), HasSubstr("being compared"));
+    const auto complete_new = begin("k3");
+    EXPECT_TRUE(complete_new());
+  }
+  world.stop_all();
+  ASSERT_TRUE(recover_in_place());
+  serve();
+  EXPECT_EQ(versions(), "k3 k2 k1");
+}
+
 TEST_F(VersionHistoryTest, WhileTheCatalogIsComparedOnlyWhatNeedsNoCurrentVersionGoesAhead) {
   add("k1");
   lose_from_the_catalog([&] {
