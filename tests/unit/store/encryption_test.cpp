@@ -160,6 +160,7 @@ TEST_F(EncryptionTest, ItBeginsOnlyOnceEveryPlainFrontendHasStopped) {
   expect_whole();
   EXPECT_THAT(refusal_of(world.run(put(*frontend, {"new", "x"}))),
               HasSubstr("encryption cannot begin"));
+  EXPECT_THAT(refusal_of(store().check_catalog()), HasSubstr("encryption cannot begin"));
   EXPECT_TRUE(world.run(put(*plain, {"0", written["0"] = "the last plain write"})));
   world.run(plain->stop());
   const std::size_t plain_files = count_plain_files();

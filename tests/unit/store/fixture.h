@@ -120,6 +120,17 @@ class StoreTest : public testing::Test {
     world.lose_catalog();
     return recover_in_place(options);
   }
+  // A catalog from just before `change`, which no mark gives away.
+  void lose_from_the_catalog(const std::function<void()>& change) {
+    const std::string backup = world.back_up_catalog();
+    change();
+    world.kill_all();
+    world.restore_catalog(backup);
+  }
+  // None starts while the lock lives.
+  std::unique_ptr<catalog::Lock> hold_up_comparison() {
+    return world.open().cluster().catalog->cluster().try_lock("comparison").value();
+  }
   // As far as gc may: one run takes what they hide, and the next their records.
   void forget_deletions() {
     world.skip(2h);

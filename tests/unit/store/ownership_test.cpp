@@ -705,6 +705,17 @@ TEST_F(Catalogs, OneThatIsCutOffForTwoMinutesIsNotVouchedFor) {
   EXPECT_TRUE(store().check_catalog());
 }
 
+TEST_F(Catalogs, OneThatStartsWithTooFewBackendsIsNotVouchedFor) {
+  serve();
+  world.stop_all();
+  for (const char* zone : {"z0", "z1", "z2"}) world.set_zone(zone, DiskState::kFailing);
+  frontend = &world.frontend();
+  EXPECT_FALSE(store().check_catalog());
+  for (Disk& disk : world.disks) disk.state = DiskState::kUp;
+  world.pass(40s);
+  EXPECT_TRUE(store().check_catalog());
+}
+
 TEST_F(Catalogs, OneStaysVouchedForThroughTheLossOfAZone) {
   serve();
   for (const DiskState state : {DiskState::kHanging, DiskState::kFailing, DiskState::kFull}) {
@@ -728,13 +739,12 @@ class MissedDeletion : public Catalogs {
     ASSERT_TRUE(world.run(store().create_bucket("other", {})));
     ASSERT_TRUE(world.run(store().delete_object(kBucket, "1", {})));
     deleted = frontend->cluster().catalog->objects().find(kBucket, "0").value();
-    const std::string backup = world.back_up_catalog();
-    ASSERT_TRUE(world.run(store().delete_object(kBucket, "0", {})));
-    ASSERT_TRUE(world.run(store().delete_bucket("other")));
+    lose_from_the_catalog([&] {
+      ASSERT_TRUE(world.run(store().delete_object(kBucket, "0", {})));
+      ASSERT_TRUE(world.run(store().delete_bucket("other")));
+    });
     written.clear();
-    world.kill_all();
-    world.restore_catalog(backup);
-    comparison_ = world.open().cluster().catalog->cluster().try_lock("comparison").value();
+    comparison_ = hold_up_comparison();
     frontend = &world.frontend();
   }
   template <typename T>

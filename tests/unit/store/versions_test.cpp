@@ -22,13 +22,6 @@ class VersionHistoryTest : public VersionsTest {
   static void set_all(const std::vector<Disk*>& disks, DiskState state) {
     for (Disk* disk : disks) disk->state = state;
   }
-  // A catalog from just before `change`, which no mark gives away.
-  void lose_from_the_catalog(const std::function<void()>& change) {
-    const std::string backup = world.back_up_catalog();
-    change();
-    world.kill_all();
-    world.restore_catalog(backup);
-  }
 };
 
 TEST_F(VersionHistoryTest, EverythingComesBackWithoutTheCatalogAndAZone) {
@@ -94,8 +87,7 @@ TEST_F(VersionHistoryTest, ARestoredBackupDoesNotOverwriteForLackOfTheVersioning
     amend([](catalog::Bucket& bucket) { bucket.versioning = catalog::Versioning::kEnabled; },
           "later");
   });
-  // Keeps the comparison from starting.
-  const auto comparison = world.open().cluster().catalog->cluster().try_lock("comparison");
+  const auto comparison = hold_up_comparison();
   frontend = &world.frontend();
   EXPECT_THAT(refusal_of(world.run(store().delete_object("later", "k", {}))),
               HasSubstr("changes that this catalog lacks"));
@@ -117,8 +109,9 @@ TEST_F(VersionHistoryTest, WhileTheCatalogIsComparedOnlyANewUploadCanBeCompleted
     EXPECT_TRUE(complete_old());
     add("k2");
   });
+  world.clock_error = -8h;
   {
-    const auto comparison = world.open().cluster().catalog->cluster().try_lock("comparison");
+    const auto comparison = hold_up_comparison();
     frontend = &world.frontend();
     EXPECT_THAT(refusal_of(complete_old()), HasSubstr("being compared"));
     const auto complete_new = begin("k3");
@@ -138,7 +131,7 @@ TEST_F(VersionHistoryTest, WhileTheCatalogIsComparedOnlyWhatNeedsNoCurrentVersio
   });
   world.clock_error = -8h;
   {
-    const auto comparison = world.open().cluster().catalog->cluster().try_lock("comparison");
+    const auto comparison = hold_up_comparison();
     frontend = &world.frontend();
     const Write conditional{.key = "k", .contents = "k9", .condition = {.etags = {"k1"}}};
     EXPECT_THAT(refusal_of(world.run(put(*frontend, conditional))), HasSubstr("being compared"));
