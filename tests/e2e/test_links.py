@@ -35,8 +35,10 @@ def test_overload_reaches_the_client_as_slowdown(fakes, make_store):
     pause.headers = {"Retry-After": "60"}
     fakes["a"].script = lambda _: pause
     with pytest.raises(botocore.exceptions.ClientError, match="SlowDown"):
-        store.put("key")
+        store.put("key", 20_000)  # One stripe, so that no other is still on its way.
     fakes["a"].reset_counts()
+    with pytest.raises(botocore.exceptions.ClientError, match="SlowDown"):
+        store.put("key")
     assert_holds(store, store.objects)
     assert not fakes["a"].requests
 
